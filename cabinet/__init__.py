@@ -1,0 +1,1 @@
+"""The supervisor that starts, watches and stops the cabinet's processes."""

@@ -1,0 +1,1 @@
+"""The shared vocabulary: site file, geometry, recordings, verdicts and their link."""

@@ -1,0 +1,5 @@
+"""The one error that a user can mend."""
+
+
+class InputError(Exception):
+    """A file or argument is wrong. The message names the file, the cause and the mend."""

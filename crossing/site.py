@@ -1,0 +1,233 @@
+"""The site file: the zone, the radars, the boards and the timings of one crossing."""
+
+import hashlib
+import math
+import re
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, field
+
+from crossing import geometry
+from crossing.geometry import Cell, Point
+from crossing.tomlfile import Table, load_toml
+from crossing.waveform import MAX_RECEIVERS, Waveform
+
+SITE_FORMAT = 1
+MAX_ZONE_M = 60.0
+MAX_CELLS = 16_384
+NEAREST_BINS = 2.0
+"""Echoes nearer than this many range bins are lost in the radar's own leakage and DC."""
+
+Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]
+Position = tuple[Coordinate, Coordinate]
+
+
+class Zone(Table, frozen=True, kw_only=True, dict=True):
+    polygon_m: Annotated[tuple[Position, ...], Meta(min_length=3, max_length=100)]
+    min_obstacle_rcs_m2: Annotated[float, Meta(ge=0.001, le=10.0)] = 0.31
+    cell_m: Annotated[float, Meta(ge=0.1, le=1.0)] = 0.25
+
+    def __post_init__(self) -> None:
+        if len(self.corners_m) >= 3 and (pair := geometry.crossing_edges(self.corners_m)):
+            raise ValueError(
+                f"polygon_m crosses itself (edges {pair[0] + 1} and {pair[1] + 1}); "
+                "list the corners in order around the zone"
+            )
+        if len(self.corners_m) < 3 or geometry.area_m2(self.corners_m) < 0.25:
+            raise ValueError("polygon_m encloses less than 0.25 m²; give the zone's corners in metres")
+        (left, bottom), (right, top) = geometry.bounds_m(self.corners_m)
+        if max(right - left, top - bottom) > MAX_ZONE_M:
+            raise ValueError(f"polygon_m spans more than the limit of {MAX_ZONE_M:g} m; give metres")
+        if (right - left) * (top - bottom) > MAX_CELLS * self.cell_m**2:
+            raise ValueError(f"the zone's bounding box holds more than {MAX_CELLS} cells; raise cell_m")
+
+    @cached_property
+    def corners_m(self) -> tuple[Point, ...]:
+        """The polygon without repeats: drawing programs close a ring by repeating its first corner."""
+        return tuple(a for a, b in geometry.edges(self.polygon_m) if a != b)
+
+    @cached_property
+    def cells(self) -> tuple[Cell, ...]:
+        """The cells to be proven empty, in the order in which verdicts list them."""
+        return geometry.grid_cells(self.corners_m, self.cell_m)
+
+
+class Reflector(Table, frozen=True, kw_only=True):
+    position_m: Position
+    rcs_m2: Annotated[float, Meta(ge=0.1, le=1e5)]
+
+
+class Radar(Table, frozen=True, kw_only=True):
+    id: str
+    position_m: Position
+    boresight_deg: Annotated[float, Meta(ge=-360.0, le=360.0)]
+    beamwidth_deg: Annotated[float, Meta(ge=5.0, le=180.0)]
+    reference: Reflector
+    rx_spacing_m: Annotated[float, Meta(ge=0.0005, le=0.5)] | None = None
+    receivers: Annotated[int, Meta(ge=1, le=MAX_RECEIVERS)] | None = None
+    sampling: Literal["iq", "real"] | None = None
+    range_offset_m: Annotated[float, Meta(ge=-20.0, le=20.0)] = 0.0
+    driver: str = "position2go"
+    port: str | None = None
+
+    def __post_init__(self) -> None:
+        # The id names the radar's files and sockets.
+        if not re.fullmatch(r"\w[\w .-]{0,31}", self.id):
+            raise ValueError("id must be 1 to 32 letters, digits, spaces, '-', '_' or '.'")
+        if self.rx_spacing_m is None and self.receivers != 1:
+            raise ValueError("the key rx_spacing_m is missing; add it, or set receivers = 1")
+
+    @property
+    def receiver_count(self) -> int:
+        """What a driver or the simulator delivers. Where `receivers` is unset, a recording may differ."""
+        return self.receivers or 2
+
+    @property
+    def is_real(self) -> bool:
+        return self.sampling == "real"
+
+    @property
+    def half_view_deg(self) -> float:
+        """How far off boresight the antenna's pattern, and so an echo's size, is trusted."""
+        return min(0.9 * self.beamwidth_deg, 75.0)
+
+    def polar(self, point_m: Point) -> tuple[float, float]:
+        """The range in metres and the azimuth in degrees of a point on the plan."""
+        dx, dy = point_m[0] - self.position_m[0], point_m[1] - self.position_m[1]
+        return math.hypot(dx, dy), geometry.wrap_deg(math.degrees(math.atan2(dy, dx)) - self.boresight_deg)
+
+    def plan(self, range_m: float, azimuth_deg: float) -> Point:
+        """The inverse of `polar`."""
+        bearing = math.radians(self.boresight_deg + azimuth_deg)
+        x, y = self.position_m
+        return x + range_m * math.cos(bearing), y + range_m * math.sin(bearing)
+
+
+class Board(Table, frozen=True, kw_only=True):
+    """One voter's relay board. Relays and inputs count from 0."""
+
+    port: str
+    driver: str = "dcon"
+    address: Annotated[int, Meta(ge=0, le=255)] = 1
+    baud: Literal[9600, 19200, 38400, 57600, 115200] = 115200
+    checksum: bool = True
+    watchdog_s: Annotated[float, Meta(ge=0.2, le=0.5)] = 0.5
+    relay: Annotated[int, Meta(ge=0, le=3)] = 0
+    request_input: Annotated[int, Meta(ge=0, le=3)] = 0
+    no_request_input: Annotated[int, Meta(ge=0, le=3)] = 1
+    inputs_first: bool = False
+    inputs_inverted: bool = False
+
+    def __post_init__(self) -> None:
+        if self.request_input == self.no_request_input:
+            raise ValueError("request_input and no_request_input are the same; wire one contact to each")
+
+
+class Boards(Table, frozen=True, kw_only=True):
+    a: Board
+    b: Board
+
+
+class Voting(Table, frozen=True, kw_only=True):
+    """The figures of docs/voting-rules.md. Their bounds keep a site file from voiding the rules."""
+
+    window_s: Annotated[float, Meta(ge=0.5, le=7.0)] = 7.0
+    clear_frames: Annotated[int, Meta(ge=3, le=50)] = 4
+    max_age_s: Annotated[float, Meta(ge=0.1, le=1.0)] | None = None
+    obstacle_hold_s: Annotated[float, Meta(ge=0.5, le=7.0)] = 1.0
+
+
+class Site(Table, frozen=True, kw_only=True):
+    format: Literal[1]
+    name: Annotated[str, Meta(min_length=1, max_length=200)]
+    zone: Zone
+    waveform: Waveform
+    radars: Annotated[tuple[Radar, ...], Meta(min_length=2, max_length=8)] = field(name="radar")
+    boards: Boards | None = field(name="board", default=None)
+    voting: Voting = field(default_factory=Voting)
+
+    def __post_init__(self) -> None:
+        self._check_names()
+        self._check_timing()
+        for radar in self.radars:
+            self._check_reflector(radar)
+        self._check_coverage()
+
+    @property
+    def max_age_s(self) -> float:
+        """How long a verdict counts as evidence."""
+        return self.voting.max_age_s or min(1.0, max(0.5, 4 * self.waveform.frame_interval_s))
+
+    @property
+    def digest(self) -> str:
+        """Changes with any setting, and with no comment or layout."""
+        return hashlib.sha256(msgspec.json.encode(self)).hexdigest()
+
+    def reach_m(self, radar: Radar, real: bool = False) -> tuple[float, float]:
+        """The nearest and the farthest range at which the radar can measure an echo."""
+        guard_m = NEAREST_BINS * self.waveform.range_bin_m
+        farthest_m = self.waveform.max_range_m(real or radar.is_real) - 2 * guard_m
+        return max(guard_m - radar.range_offset_m, 0.3), farthest_m - radar.range_offset_m
+
+    def watches(self, radar: Radar, cell: Cell) -> bool:
+        """Whether the whole cell lies in the radar's beam and reach."""
+        nearest_m, farthest_m = self.reach_m(radar)
+        return all(
+            nearest_m <= range_m <= farthest_m and abs(azimuth_deg) <= radar.half_view_deg
+            for range_m, azimuth_deg in map(radar.polar, cell.outline_m)
+        )
+
+    def _check_names(self) -> None:
+        ids = [radar.id.casefold() for radar in self.radars]
+        for radar in self.radars:
+            if ids.count(radar.id.casefold()) > 1:
+                raise ValueError(f'two radars have the id "{radar.id}"; give each its own')
+        ports = [radar.port for radar in self.radars if radar.port]
+        ports += [self.boards.a.port, self.boards.b.port] if self.boards else []
+        for port in ports:
+            if ports.count(port) > 1:
+                raise ValueError(f'two devices have the port "{port}"; each radar and board needs its own')
+
+    def _check_timing(self) -> None:
+        interval_s = self.waveform.frame_interval_s
+        if self.max_age_s < 3 * interval_s - 1e-9:
+            raise ValueError(
+                f"a verdict is stale after {self.max_age_s:g} s, which is less than three frames of "
+                f"frame_interval_s = {interval_s:g}; shorten that, or raise voting.max_age_s (at most 1)"
+            )
+        if (self.voting.clear_frames + 2) * interval_s > self.voting.window_s:
+            raise ValueError(
+                f"voting: clear_frames = {self.voting.clear_frames} frames do not fit in "
+                f"window_s = {self.voting.window_s:g}; lower clear_frames or frame_interval_s"
+            )
+
+    def _check_reflector(self, radar: Radar) -> None:
+        range_m, azimuth_deg = radar.polar(radar.reference.position_m)
+        nearest_m, farthest_m = self.reach_m(radar)
+        if not nearest_m <= range_m <= farthest_m:
+            raise ValueError(
+                f'radar "{radar.id}": its reflector is {range_m:.1f} m away, but the waveform reaches from '
+                f"{nearest_m:.1f} to {farthest_m:.1f} m; check position_m, reference and samples_per_chirp"
+            )
+        if abs(azimuth_deg) > radar.half_view_deg:
+            raise ValueError(
+                f'radar "{radar.id}": its reflector lies {abs(azimuth_deg):.0f}° off boresight; '
+                "check boresight_deg and reference"
+            )
+
+    def _check_coverage(self) -> None:
+        for cell in self.zone.cells:
+            if not any(self.watches(radar, cell) for radar in self.radars):
+                x, y = cell.centre_m
+                raise ValueError(
+                    f"zone: no radar has ({x:.1f}, {y:.1f}) in its beam and reach, so the crossing could "
+                    "never clear; check polygon_m and each radar's position_m and boresight_deg"
+                )
+
+
+def load_site(path: Path) -> Site:
+    """Read and validate a site file, or raise `InputError`."""
+    return load_toml(path, Site, SITE_FORMAT)

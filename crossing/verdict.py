@@ -1,0 +1,80 @@
+"""What a radar node concludes from one frame, and the words in which the cabinet explains itself."""
+
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+
+
+class CellState(IntEnum):
+    CANNOT_TELL = 0
+    EMPTY = 1
+    OCCUPIED = 2
+
+
+class Decision(StrEnum):
+    IDLE = "idle"
+    SCANNING = "scanning"
+    CLEAR = "clear"
+    OCCUPIED = "occupied"
+    FAULT = "fault"
+
+
+class Request(StrEnum):
+    """The two-contact input that says whether the barriers are closed."""
+
+    ABSENT = "absent"
+    PRESENT = "present"
+    INVALID = "invalid"
+
+
+class Reason(StrEnum):
+    """Why the crossing is not clear. docs/reasons.md gives each one's meaning and remedy."""
+
+    # Found by a voter.
+    OBSTACLE = "obstacle"
+    NOT_PROVEN = "not_proven"
+    WINDOW_EXPIRED = "window_expired"
+    RADAR_SILENT = "radar_silent"
+    BAD_VERDICT = "bad_verdict"
+    REQUEST_INVALID = "request_invalid"
+    SCAN_VOID = "scan_void"
+    VOTER_STALLED = "voter_stalled"
+    BOARD_FAULT = "board_fault"
+
+    # Found by a radar node.
+    RADAR_OFFLINE = "radar_offline"
+    BAD_SAMPLES = "bad_samples"
+    FRAMES_FROZEN = "frames_frozen"
+    FRAMES_LOST = "frames_lost"
+    CLIPPING = "clipping"
+    JAMMED = "jammed"
+    DEAD_RECEIVER = "dead_receiver"
+    REFLECTOR_LOST = "reflector_lost"
+    REFLECTOR_WEAK = "reflector_weak"
+    REFLECTOR_DISPLACED = "reflector_displaced"
+    RADAR_TURNED = "radar_turned"
+    GAIN_HIGH = "gain_high"
+    LOW_MARGIN = "low_margin"
+
+
+@dataclass(frozen=True, slots=True)
+class Obstacle:
+    x_m: float
+    y_m: float
+    rcs_m2: float
+    spread_m: float = 0.0
+    """The standard error of the position across the line of sight."""
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    cells: bytes
+    """One `CellState` for each of the zone's cells."""
+    faults: frozenset[Reason] = frozenset()
+    obstacles: tuple[Obstacle, ...] = ()
+    reflector_db: float | None = None
+    """The reflector's level against commissioning."""
+
+    @classmethod
+    def blind(cls, cell_count: int, *faults: Reason, reflector_db: float | None = None) -> "Verdict":
+        """The verdict of a radar that is not healthy: it proves nothing."""
+        return cls(bytes(cell_count), frozenset(faults), (), reflector_db)

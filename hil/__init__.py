@@ -1,0 +1,1 @@
+"""Device emulators, and the bench that runs the real processes against them."""

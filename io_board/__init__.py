@@ -1,0 +1,1 @@
+"""Relay-board drivers and two-contact inputs."""

@@ -1,0 +1,28 @@
+"""The `lxradar` command. Each subcommand imports its machinery only when it runs, so help stays quick."""
+
+import os
+import sys
+
+import typer
+
+from crossing.errors import InputError
+from lxradar import check
+
+app = typer.Typer(
+    help="Radar obstacle detector for railway level crossings.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(check.check)
+
+
+def main() -> None:
+    # The matrices are tiny, and idle BLAS threads spin on cores that the voters need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app(prog_name="lxradar")
+    except InputError as error:
+        print(f"lxradar: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""One radar's process: front-end driver, signal chain and self-checks."""

@@ -1,0 +1,1 @@
+"""Scenes, echo physics, replay and campaigns."""

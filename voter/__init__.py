@@ -1,0 +1,1 @@
+"""The two voting channels, and the process around a channel."""
