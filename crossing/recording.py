@@ -139,7 +139,7 @@ def open_recording(folder: Path, site: Site) -> dict[str, Track]:
     return tracks
 
 
-def check_format(path: Path, found: FrameFormat, wanted: FrameFormat, authority: str) -> None:
+def check_format(path: Path | str, found: FrameFormat, wanted: FrameFormat, authority: str) -> None:
     """Refuse a file whose samples were taken with other settings than `authority` has."""
     expected = _settings(wanted)
     for key, value in _settings(found).items():
@@ -149,9 +149,7 @@ def check_format(path: Path, found: FrameFormat, wanted: FrameFormat, authority:
         else:
             same = math.isclose(value, other, rel_tol=1e-6)
         if not same:
-            raise InputError(
-                f"{path}: {key} is {value}, but {authority} has {other}; use files made with the same settings"
-            )
+            raise InputError(f"{path}: {key} is {value}, but {authority} has {other}; the two must agree")
 
 
 def write_track(

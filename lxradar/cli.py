@@ -6,7 +6,7 @@ import sys
 import typer
 
 from crossing.errors import InputError
-from lxradar import check
+from lxradar import check, commission, inspect, replay, simulate
 
 app = typer.Typer(
     help="Radar obstacle detector for railway level crossings.",
@@ -16,6 +16,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(check.check)
+app.command()(commission.commission)
+app.command()(simulate.simulate)
+app.command()(replay.replay)
+app.command()(inspect.inspect)
 
 
 def main() -> None:

@@ -1,0 +1,30 @@
+"""How the signal chain's kernels are compiled, and the array types that they pass."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.floating[Any]]
+Complexes = NDArray[np.complexfloating[Any, Any]]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile with Numba and cache on disk.
+
+    Sums may be reordered so that they vectorise. The other fast-math licences are withheld: they let the
+    compiler assume that there is no NaN, and a NaN must fail every comparison that leads to "empty".
+    """
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    return cast(F, compiler(function))
+
+
+@kernel
+def power_of(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag

@@ -1,0 +1,285 @@
+"""Resolving a whitened look into point echoes, each with a range, an angle and an amplitude.
+
+Two receivers cannot separate two echoes in one range bin by angle alone, and an FFT cannot separate them by
+range. Fitting range and angle together can. Echoes are added one at a time, strongest first, and after each
+all of them are refitted by damped Gauss-Newton steps (Newtonised matching pursuit).
+"""
+
+import numpy as np
+
+from radar_node.compiled import Complexes, Reals, kernel, power_of
+from radar_node.coverage import STEPS_PER_BIN
+
+MAX_ECHOES = 14
+REAL, IMAGINARY, STEP, SLOPE = range(4)
+"""The columns of a table of echoes. `STEP` is the fractional row of the response table."""
+
+_MAX_MOVE_STEPS = 0.35 * STEPS_PER_BIN
+_MAX_TURN_RAD = 0.5
+
+
+@kernel
+def respond(responses: Complexes, weights: Reals, step: float, slope: float, out: Complexes) -> None:
+    """A unit echo, whitened, in `out[0]`; its derivatives by step and by slope in `out[1]` and `out[2]`."""
+    rows, receivers, size = responses.shape
+    row = min(max(int(step), 1), rows - 3)
+    t = step - row
+    # Cubic Lagrange interpolation, and its derivative.
+    c0, c1 = -t * (t - 1) * (t - 2) / 6, (t + 1) * (t - 1) * (t - 2) / 2
+    c2, c3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
+    d0, d1 = -(3 * t * t - 6 * t + 2) / 6, (3 * t * t - 4 * t - 1) / 2
+    d2, d3 = -(3 * t * t - 2 * t - 2) / 2, (3 * t * t - 1) / 6
+    out[:] = 0
+    for receiver in range(receivers):
+        lever = receiver - (receivers - 1) / 2
+        phase = np.exp(-1j * lever * slope)
+        turning = -1j * lever
+        a, b = responses[row - 1, receiver], responses[row, receiver]
+        c, d = responses[row + 1, receiver], responses[row + 2, receiver]
+        for i in range(size):
+            scale = complex(phase.real * weights[i], phase.imag * weights[i])
+            value = scale * complex(
+                c0 * a[i].real + c1 * b[i].real + c2 * c[i].real + c3 * d[i].real,
+                c0 * a[i].imag + c1 * b[i].imag + c2 * c[i].imag + c3 * d[i].imag,
+            )
+            out[0, i] += value
+            out[1, i] += scale * complex(
+                d0 * a[i].real + d1 * b[i].real + d2 * c[i].real + d3 * d[i].real,
+                d0 * a[i].imag + d1 * b[i].imag + d2 * c[i].imag + d3 * d[i].imag,
+            )
+            out[2, i] += turning * value
+
+
+@kernel
+def inner(a: Complexes, b: Complexes) -> complex:
+    """aᴴ b."""
+    real = imaginary = 0.0
+    for i in range(a.size):
+        real += a[i].real * b[i].real + a[i].imag * b[i].imag
+        imaginary += a[i].real * b[i].imag - a[i].imag * b[i].real
+    return complex(real, imaginary)
+
+
+@kernel
+def beam(outputs: Complexes, norms: Complexes, turn: complex) -> tuple[complex, float]:
+    """Steer each receiver's correlation to the slope ψ, given `turn` = exp(jψ).
+
+    Returns aᴴy, but for a phase common to all receivers, and aᴴa.
+    """
+    total, norm, phase = outputs[0], norms[0].real, 1 + 0j
+    for lag in range(1, outputs.size):
+        phase *= turn
+        total += outputs[lag] * phase
+        norm += 2 * (norms[lag].real * phase.real + norms[lag].imag * phase.imag)
+    return total, norm
+
+
+@kernel
+def resolve(
+    look: Complexes,
+    responses: Complexes,
+    weights: Reals,
+    norms: Complexes,
+    drifts: Complexes,
+    drift_precisions: Reals,
+    threshold: float,
+) -> tuple[Complexes, Reals]:
+    """Fit `look` ≈ Σ gain × drift + Σ echoes. Returns the gains, and a table of echoes.
+
+    `look` and `drifts` are whitened; `norms` is what `beam` needs for each row of `responses`. An echo is
+    added while it would lower the squared misfit by `threshold`.
+    """
+    fixed = 2 * len(drifts)
+    most = min(MAX_ECHOES, look.size // 3)
+    values = np.zeros(fixed + 4 * most)
+    precisions = np.zeros(fixed + 4 * most)
+    for index in range(fixed):
+        precisions[index] = drift_precisions[index // 2]
+    misfit = look.copy()
+    if fixed:
+        _refine(look, responses, weights, drifts, values[:fixed], precisions, misfit, 2)
+    count = 0
+    while count < most:
+        score, step, slope = _strongest(misfit, responses, weights, norms)
+        if not score > threshold:
+            break
+        used = fixed + 4 * (count + 1)
+        _seed(misfit, responses, weights, step, slope, values[fixed:used], precisions[fixed:used])
+        count += 1
+        _refine(look, responses, weights, drifts, values[:used], precisions, misfit, 3)
+    if count > 1:
+        _refine(look, responses, weights, drifts, values[: fixed + 4 * count], precisions, misfit, 6)
+    gains = np.empty(len(drifts), np.complex128)
+    for index in range(len(drifts)):
+        gains[index] = complex(values[2 * index], values[2 * index + 1])
+    return gains, values[fixed : fixed + 4 * count].copy().reshape(count, 4)
+
+
+@kernel
+def _strongest(
+    misfit: Complexes, responses: Complexes, weights: Reals, norms: Complexes
+) -> tuple[float, float, float]:
+    rows, receivers, _ = responses.shape
+    weighted = misfit * weights
+    angles = 8 * receivers if receivers > 1 else 1
+    rotation = np.exp(2j * np.pi / angles)
+    outputs = np.empty(receivers, np.complex128)
+    best, best_row, best_angle = 0.0, 1, 0
+    for row in range(1, rows - 2, STEPS_PER_BIN // 4):
+        for receiver in range(receivers):
+            outputs[receiver] = inner(responses[row, receiver], weighted)
+        turn = 1 + 0j
+        for angle in range(angles):
+            total, norm = beam(outputs, norms[row], turn)
+            if power_of(total) > best * norm:
+                best, best_row, best_angle = power_of(total) / norm, row, angle
+            turn *= rotation
+    return best, float(best_row), 2 * np.pi * best_angle / angles
+
+
+@kernel
+def _seed(
+    misfit: Complexes,
+    responses: Complexes,
+    weights: Reals,
+    step: float,
+    slope: float,
+    values: Reals,
+    precisions: Reals,
+) -> None:
+    """Start the last echo of `values`.
+
+    Its amplitude gets a prior of the size of the echoes around it. Without one, two huge echoes that all but
+    cancel could explain anything.
+    """
+    shape = np.empty((3, misfit.size), np.complex128)
+    respond(responses, weights, step, slope, shape)
+    amplitude = inner(shape[0], misfit) / inner(shape[0], shape[0]).real
+    variance = power_of(amplitude)
+    last = values.size - 4
+    for other in range(0, last, 4):
+        if abs(values[other + STEP] - step) < 1.5 * STEPS_PER_BIN:
+            variance = max(variance, values[other + REAL] ** 2 + values[other + IMAGINARY] ** 2)
+    values[last + REAL], values[last + IMAGINARY] = amplitude.real, amplitude.imag
+    values[last + STEP], values[last + SLOPE] = step, slope
+    precisions[last + REAL] = precisions[last + IMAGINARY] = 0.5 / variance
+
+
+@kernel
+def _refine(
+    look: Complexes,
+    responses: Complexes,
+    weights: Reals,
+    drifts: Complexes,
+    values: Reals,
+    precisions: Reals,
+    misfit: Complexes,
+    rounds: int,
+) -> None:
+    """Levenberg-Marquardt on `values`, leaving their misfit in `misfit`."""
+    count = values.size
+    jacobian = np.empty((count, look.size), np.complex128)
+    flat = jacobian.view(np.float64)
+    trial, trial_misfit = values.copy(), misfit.copy()
+    cost = _linearise(look, responses, weights, drifts, values, precisions, misfit, jacobian)
+    damping = 1e-4
+    for _ in range(rounds):
+        normal = np.dot(flat, flat.T)
+        gradient = np.dot(flat, misfit.view(np.float64))
+        for i in range(count):
+            normal[i, i] += precisions[i] + 1e-9
+            gradient[i] -= precisions[i] * values[i]
+        gain = -1.0
+        for _ in range(4):
+            move = _solve(normal, gradient, damping)
+            _advance(values, move, 2 * len(drifts), len(responses), trial)
+            gain = cost - _linearise(
+                look, responses, weights, drifts, trial, precisions, trial_misfit, jacobian
+            )
+            if gain >= 0:
+                break
+            damping = max(10 * damping, 0.01)
+        if not gain >= 0:
+            return
+        for i in range(count):
+            values[i] = trial[i]
+        for i in range(misfit.size):
+            misfit[i] = trial_misfit[i]
+        cost -= gain
+        damping /= 10
+        if gain < 0.5:
+            return
+
+
+@kernel
+def _linearise(
+    look: Complexes,
+    responses: Complexes,
+    weights: Reals,
+    drifts: Complexes,
+    values: Reals,
+    precisions: Reals,
+    misfit: Complexes,
+    jacobian: Complexes,
+) -> float:
+    """The misfit and its derivative by each value. Returns the cost, priors included."""
+    size = look.size
+    for i in range(size):
+        misfit[i] = look[i]
+    for index in range(len(drifts)):
+        gain = complex(values[2 * index], values[2 * index + 1])
+        for i in range(size):
+            jacobian[2 * index, i] = drifts[index, i]
+            jacobian[2 * index + 1, i] = 1j * drifts[index, i]
+            misfit[i] -= gain * drifts[index, i]
+    for first in range(2 * len(drifts), values.size, 4):
+        amplitude = complex(values[first + REAL], values[first + IMAGINARY])
+        rows = jacobian[first : first + 4]
+        respond(responses, weights, values[first + STEP], values[first + SLOPE], rows[1:])
+        for i in range(size):
+            unit = rows[1, i]
+            misfit[i] -= amplitude * unit
+            rows[REAL, i], rows[IMAGINARY, i] = unit, 1j * unit
+            rows[STEP, i] *= amplitude
+            rows[SLOPE, i] *= amplitude
+    cost = inner(misfit, misfit).real
+    for i in range(values.size):
+        cost += precisions[i] * values[i] ** 2
+    return cost
+
+
+@kernel
+def _advance(values: Reals, move: Reals, fixed: int, rows: int, trial: Reals) -> None:
+    """Take the move, shortened so that no echo leaves the region in which it was linearised."""
+    share = 1.0
+    for first in range(fixed, values.size, 4):
+        reach = max(abs(move[first + STEP]) / _MAX_MOVE_STEPS, abs(move[first + SLOPE]) / _MAX_TURN_RAD)
+        share = min(share, 1 / max(reach, 1.0))
+    for i in range(values.size):
+        trial[i] = values[i] + share * move[i]
+    for first in range(fixed, values.size, 4):
+        trial[first + STEP] = min(max(trial[first + STEP], 1.0), rows - 2.0)
+
+
+@kernel
+def _solve(normal: Reals, gradient: Reals, damping: float) -> Reals:
+    """Cholesky's method. At this size LAPACK's call costs more than its arithmetic."""
+    count = gradient.size
+    lower = np.empty((count, count))
+    solution = gradient.copy()
+    for row in range(count):
+        for column in range(row + 1):
+            total = normal[row, column] * (1 + damping if row == column else 1.0)
+            for i in range(column):
+                total -= lower[row, i] * lower[column, i]
+            lower[row, column] = (
+                np.sqrt(max(total, 1e-300)) if row == column else total / lower[column, column]
+            )
+        for i in range(row):
+            solution[row] -= lower[row, i] * solution[i]
+        solution[row] /= lower[row, row]
+    for row in range(count - 1, -1, -1):
+        solution[row] /= lower[row, row]
+        for i in range(row):
+            solution[i] -= lower[row, i] * solution[row]
+    return solution

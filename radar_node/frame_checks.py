@@ -1,0 +1,67 @@
+"""Self-checks on the stream of frames, before anything is concluded from their echoes."""
+
+from collections import deque
+
+import numpy as np
+
+from crossing.verdict import Reason
+from radar_node.baseline import RadarBaseline
+from radar_node.spectra import Spectra
+
+MAX_CLIPPED_SHARE = 0.005
+MAX_EXCISED_SHARE = 0.1
+JAMMED_DB = 20.0
+DEAD_DB = -15.0
+"""Noise this far above, or below, its level at commissioning."""
+REMEMBERED_FRAMES = 1024
+LOSS_WINDOW_FRAMES = 10
+"""One lost frame among this many is borne; a second is a fault."""
+
+
+class FrameChecks:
+    def __init__(self, baseline: RadarBaseline) -> None:
+        self._noise = baseline.noise
+        self._fingerprints: deque[float] = deque(maxlen=REMEMBERED_FRAMES * len(baseline.noise))
+        self._known: set[float] = set()
+        self._number: int | None = None
+        self._last_loss: int | None = None
+
+    def faults(self, number: int, spectra: Spectra) -> set[Reason]:
+        faults = self._count(number)
+        if not spectra.finite:
+            return faults | {Reason.BAD_SAMPLES}
+        noise_db = 10 * np.log10(spectra.noise / self._noise + 1e-30)
+        if self._repeats(spectra.fingerprints.tolist()):
+            faults.add(Reason.FRAMES_FROZEN)
+        if spectra.clipped_share > MAX_CLIPPED_SHARE:
+            faults.add(Reason.CLIPPING)
+        elif noise_db.max() > JAMMED_DB or spectra.excised_share > MAX_EXCISED_SHARE:
+            faults.add(Reason.JAMMED)
+        elif noise_db.min() < DEAD_DB:
+            faults.add(Reason.DEAD_RECEIVER)
+        return faults
+
+    def _count(self, number: int) -> set[Reason]:
+        previous, self._number = self._number, number
+        if previous is None or number == previous + 1:
+            return set()
+        if number <= previous:
+            # A restarted radar counts afresh, and its next frame is believed again.
+            self._last_loss = None
+            return {Reason.FRAMES_FROZEN}
+        last_loss, self._last_loss = self._last_loss, number
+        again = last_loss is not None and number - last_loss <= LOSS_WINDOW_FRAMES
+        return {Reason.FRAMES_LOST} if again or number > previous + 2 else set()
+
+    def _repeats(self, fingerprints: list[float]) -> bool:
+        """Whether any receiver gave these very samples before, or two gave the same."""
+        repeated = False
+        for fingerprint in fingerprints:
+            if fingerprint in self._known:
+                repeated = True
+                continue
+            if len(self._fingerprints) == self._fingerprints.maxlen:
+                self._known.remove(self._fingerprints[0])
+            self._fingerprints.append(fingerprint)
+            self._known.add(fingerprint)
+        return repeated

@@ -1,0 +1,120 @@
+"""Reading one look: a frame's standing echoes, or those of one Doppler bin, over the band and all receivers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from crossing.frame import FrameFormat
+from radar_node import proof
+from radar_node.antenna import endfire_slope_rad
+from radar_node.clutter import ClutterModel
+from radar_node.compiled import Complexes, Indices, Reals
+from radar_node.coverage import STEPS_PER_BIN, Coverage
+from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, resolve
+from radar_node.reflector import range_m
+
+ECHO_THRESHOLD = 11.0
+"""The drop in whitened misfit for which an echo is added to the fit."""
+OSCILLATOR_PPM = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A look as the sum of the baseline and point echoes."""
+
+    look: Complexes
+    """Whitened, and less the fitted baseline."""
+    gains: Complexes
+    """The baseline's gain in each receiver; none for a Doppler bin."""
+    echoes: Reals
+    """The table of `radar_node.echoes`."""
+    first_step: int
+
+    @property
+    def amplitudes(self) -> Complexes:
+        return self.echoes[:, REAL] + 1j * self.echoes[:, IMAGINARY]
+
+    @property
+    def positions(self) -> Reals:
+        """In range bins."""
+        return (self.echoes[:, STEP] + self.first_step) / STEPS_PER_BIN
+
+    @property
+    def slopes_rad(self) -> Reals:
+        return self.echoes[:, SLOPE]
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """What a fit says about the zone."""
+
+    sizes: Reals
+    doubts: Reals
+    """For each test point, as shares of the smallest obstacle's amplitude."""
+    nearest: Indices
+    """For each echo, the nearest test point at which it might lie, or -1 if it is outside."""
+    errors_rad: Reals
+
+
+class LookReader:
+    def __init__(self, frame_format: FrameFormat, model: ClutterModel, coverage: Coverage) -> None:
+        waveform = frame_format.waveform
+        self.rows = coverage.steps - model.first_step
+        self._format, self._model = frame_format, model
+        self._turns = np.exp(1j * coverage.slopes_rad)
+        self._smallest = model.calibration.radar_constant * coverage.smallest
+        self._endfire_rad = endfire_slope_rad(frame_format)
+        across_rad_m = self._endfire_rad * np.cos(np.radians(coverage.azimuths_deg)) / coverage.ranges_m
+        self._edges_rad = np.maximum(proof.EDGE_M * across_rad_m, 0.06)
+        self._edge_steps = max(proof.EDGE_M / waveform.range_bin_m * STEPS_PER_BIN, 1.0)
+        tilt_rad = OSCILLATOR_PPM * 1e-6 * 4 * math.pi * waveform.range_bin_m / waveform.wavelength_m
+        self._drift_shares = np.append(np.full(frame_format.receivers, 2.0), tilt_rad)
+        self.whiten(1.0, 1.0)
+
+    def whiten(self, noise_ratio: float, gain: float) -> None:
+        """Weigh later looks for this noise power and amplitude gain, both against commissioning."""
+        precisions = 1 / (noise_ratio + gain**2 * self._model.creep)
+        self._weights = np.sqrt(precisions)
+        self._norms = self._model.overlaps @ precisions.astype(complex)
+        self._drifts = self._model.drifts * self._weights
+        self._drift_precisions = (gain * self._drift_shares) ** -2
+
+    def fit(self, band: Complexes, standing: bool) -> Fit:
+        model, count = self._model, len(self._drifts) * standing
+        look = self._weights * (model.basis @ band.ravel())
+        drifts, precisions = self._drifts[:count], self._drift_precisions[:count]
+        gains, echoes = resolve(
+            look, model.responses, self._weights, self._norms, drifts, precisions, ECHO_THRESHOLD
+        )
+        return Fit(look - gains @ drifts, gains[:-1], echoes, model.first_step)
+
+    def read(self, fit: Fit, gain: float, turn_rad: float) -> Reading:
+        """Measure the zone, given the amplitude gain and the phase slope that the radar has drifted by."""
+        responses, weights = self._model.responses, self._weights
+        turns = self._turns * complex(math.cos(turn_rad), math.sin(turn_rad))
+        nearest, errors_rad = proof.locate(
+            fit.echoes, responses, weights, self.rows, turns, self._edges_rad, self._edge_steps
+        )
+        outside = nearest < 0
+        count = len(self._drifts) * bool(fit.gains.size)
+        nuisance = proof.nuisances(
+            self._drifts[:count],
+            self._drift_precisions[:count],
+            fit.echoes[outside],
+            self._body_widths_rad(fit)[outside],
+            responses,
+            weights,
+        )
+        sizes, doubts = proof.measure(
+            fit.look, nuisance, responses, weights, self._norms, self.rows, turns, gain * self._smallest
+        )
+        return Reading(sizes, doubts, nearest, errors_rad)
+
+    def _body_widths_rad(self, fit: Fit) -> Reals:
+        """The spread in phase slope of a vehicle at each echo, which is less towards endfire."""
+        slopes = (fit.slopes_rad + math.pi) % (2 * math.pi) - math.pi
+        across = np.sqrt(np.maximum(self._endfire_rad**2 - slopes**2, (0.3 * self._endfire_rad) ** 2))
+        return np.asarray(
+            across * proof.BODY_HALF_WIDTH_M / np.maximum(range_m(self._format, fit.positions), 2.0)
+        )
