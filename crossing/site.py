@@ -118,8 +118,9 @@ class Board(Table, frozen=True, kw_only=True):
     relay: Annotated[int, Meta(ge=0, le=3)] = 0
     request_input: Annotated[int, Meta(ge=0, le=3)] = 0
     no_request_input: Annotated[int, Meta(ge=0, le=3)] = 1
-    inputs_first: bool = False
-    inputs_inverted: bool = False
+    inputs_first: bool = True
+    inputs_inverted: bool = True
+    """A closed contact reads 0. Both defaults follow the I-7060 manual's example."""
 
     def __post_init__(self) -> None:
         if self.request_input == self.no_request_input:

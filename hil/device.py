@@ -1,0 +1,64 @@
+"""An emulated device is a pure core. A pseudo-terminal runs it in real time, a simulated line in none."""
+
+from typing import Protocol
+
+from crossing.serial_line import DeviceError
+
+
+class Device(Protocol):
+    def step(self, received: bytes, now_s: float) -> bytes:
+        """Bring the device up to `now_s`, give it the host's bytes, and return what it sends."""
+        ...
+
+    @property
+    def due_s(self) -> float:
+        """When it next acts without being spoken to; infinite if never."""
+        ...
+
+
+class SimulatedLine:
+    """A `Line` to a device, whose clock moves only while someone waits."""
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.plugged = True
+        self.written: list[bytes] = []
+        self.unread = b""
+        self._now_s = 0.0
+        self._is_open = False
+
+    def now_s(self) -> float:
+        return self._now_s
+
+    def open(self) -> None:
+        self._is_open = self.plugged
+        self._check()
+        self.unread = b""
+
+    def write(self, data: bytes) -> None:
+        self._check()
+        self.written.append(data)
+        self.unread += self.device.step(data, self._now_s)
+
+    def read(self, deadline_s: float) -> bytes:
+        self._check()
+        while not self.unread and self._now_s < deadline_s:
+            self._run_until(deadline_s)
+        data, self.unread = self.unread, b""
+        return data
+
+    def close(self) -> None:
+        self._is_open = False
+
+    def sleep(self, duration_s: float) -> None:
+        until_s = self._now_s + duration_s
+        while self._now_s < until_s:
+            self._run_until(until_s)
+
+    def _run_until(self, limit_s: float) -> None:
+        self._now_s = max(self._now_s, min(limit_s, self.device.due_s))
+        self.unread += self.device.step(b"", self._now_s)
+
+    def _check(self) -> None:
+        if not (self.plugged and self._is_open):
+            raise DeviceError("the simulated port is unplugged or closed")

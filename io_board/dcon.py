@@ -1,0 +1,178 @@
+"""The driver of ICP DAS relay modules that speak DCON, such as the I-7060, with their host watchdog."""
+
+import math
+import re
+from contextlib import suppress
+
+from crossing.serial_line import DeviceError, Line, SerialLine
+from crossing.site import Board
+from crossing.verdict import Request
+from io_board.request_input import decode_request
+
+REPLY_TIMEOUT_S = 0.15
+ATTEMPTS = 2
+AUDIT_INTERVAL_S = 0.5
+MISCONFIGURED_S = 60.0
+"""The pause after a fault that will not pass by itself, since each attempt may write to the EEPROM."""
+
+_TRIPPED = 0x04
+_BYTE = "([0-9A-F]{2})"
+_MAX_UNREAD_BYTES = 64
+
+
+class DconBoard:
+    def __init__(self, board: Board, line: Line) -> None:
+        self._board = board
+        self._line = line
+        self._address = f"{board.address:02X}"
+        self._watchdog_steps = math.floor(board.watchdog_s * 10 + 1e-6)
+        self._is_open = False
+        self._outputs = 0
+        self._audited_s = -math.inf
+        self._stored_blind: set[str] = set()
+
+    @classmethod
+    def on_port(cls, board: Board) -> "DconBoard":
+        return cls(board, SerialLine(board.port, board.baud))
+
+    def open(self) -> None:
+        self._line.open()
+        if not self._set_outputs(0):
+            # Clearing the flag moves no relay: the outputs stay at the safe value until they are written.
+            self._command("1")
+        self.de_energise()
+        if self._read_levels()[0]:
+            raise DeviceError("relays read as on while all are off; correct inputs_first", MISCONFIGURED_S)
+        self._store_off("S")
+        self._store_off("P")
+        self._arm_watchdog()
+        self._feed()
+        self._audit()
+        self._is_open = True
+
+    def read_request(self) -> Request:
+        if self._line.now_s() - self._audited_s >= AUDIT_INTERVAL_S:
+            self._audit()
+        outputs, closed_inputs = self._read_levels()
+        if outputs != self._outputs:
+            raise DeviceError("the board's relays are not as commanded; it has restarted or tripped")
+        return decode_request(closed_inputs, self._board)
+
+    def energise(self, until_s: float) -> bool:
+        with suppress(_VoteExpiredError):
+            self._switch(1 << self._board.relay, until_s)
+            self._feed(until_s)
+        return bool(self._outputs)
+
+    def de_energise(self) -> None:
+        self._switch(0)
+        self._feed()
+
+    def close(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            with suppress(DeviceError):
+                self._set_outputs(0)
+        self._line.close()
+
+    def _store_off(self, which: str) -> None:
+        """Make "all off" the safe (S) or power-on (P) value. The EEPROM wears, so look first."""
+        if which in self._stored_blind:
+            return
+        stored = self._stored(which)
+        if stored != 0:
+            self._command(f"5{which}")
+            if stored is None:
+                self._stored_blind.add(which)
+            elif self._stored(which) != 0:
+                raise DeviceError("the board does not store its safe values; replace it", MISCONFIGURED_S)
+        # Looking takes two timeouts where the module ignores the question.
+        self._feed()
+
+    def _stored(self, which: str) -> int | None:
+        try:
+            return int(self._command(f"4{which}", "([0-9A-F]{4})")[1], 16)
+        except DeviceError:
+            return None
+
+    def _arm_watchdog(self) -> None:
+        """Old firmware does not say whether its watchdog is enabled, so there it is enabled at each opening."""
+        if self._watchdog() != (True, self._watchdog_steps):
+            self._command(f"31{self._watchdog_steps:02X}")
+            if not self._watchdog_is_set():
+                raise DeviceError("the board does not enable its watchdog; replace it", MISCONFIGURED_S)
+
+    def _watchdog_is_set(self) -> bool:
+        enabled, steps = self._watchdog()
+        return enabled is not False and steps == self._watchdog_steps
+
+    def _watchdog(self) -> tuple[bool | None, int]:
+        enabled, steps = self._command("2", f"([01]?){_BYTE}").groups()
+        return enabled == "1" if enabled else None, int(steps, 16)
+
+    def _audit(self) -> None:
+        """A module can be swapped or reconfigured while the adapter, and so the port, stays."""
+        if int(self._command("0", _BYTE)[1], 16) & _TRIPPED:
+            raise DeviceError("the board's watchdog has tripped")
+        if not self._watchdog_is_set():
+            self._stored_blind.clear()
+            raise DeviceError("the board's watchdog does not read back as it was set")
+        self._audited_s = self._line.now_s()
+
+    def _read_levels(self) -> tuple[int, int]:
+        """A bit for each relay that is on, and a bit for each input whose contact is closed."""
+        first, second = bytes.fromhex(self._ask(f"@{self._address}", ">([0-9A-F]{4})")[1])
+        outputs, inputs = (second, first) if self._board.inputs_first else (first, second)
+        return outputs, inputs ^ 0x0F if self._board.inputs_inverted else inputs
+
+    def _switch(self, outputs: int, until_s: float = math.inf) -> None:
+        if not self._set_outputs(outputs, until_s):
+            raise DeviceError("the board's watchdog has tripped")
+
+    def _set_outputs(self, outputs: int, until_s: float = math.inf) -> bool:
+        """False if the module ignored the command, as it does from a timeout until the flag is cleared."""
+        obeyed = self._ask(f"@{self._address}{outputs:X}", "[>!]", until_s)[0] == ">"
+        self._outputs = outputs if obeyed else 0
+        return obeyed
+
+    def _feed(self, until_s: float = math.inf) -> None:
+        self._send("~**", until_s)
+
+    def _command(self, code: str, data: str = "") -> re.Match[str]:
+        return self._ask(f"~{self._address}{code}", f"!{self._address}{data}")
+
+    def _ask(self, command: str, shape: str, until_s: float = math.inf) -> re.Match[str]:
+        """Every command is idempotent, so one that is lost or garbled is simply sent again."""
+        for _ in range(ATTEMPTS):
+            self._line.read(-math.inf)
+            self._send(command, until_s)
+            if reply := self._await(shape):
+                return reply
+        raise DeviceError("the board does not answer; check its power, wiring, address, baud and checksum")
+
+    def _send(self, command: str, until_s: float) -> None:
+        frame = f"{command}{self._checksum(command)}\r".encode()
+        if self._line.now_s() > until_s:
+            raise _VoteExpiredError
+        self._line.write(frame)
+
+    def _await(self, shape: str) -> re.Match[str] | None:
+        """Skip whatever has not the awaited shape: noise, an adapter's echo, a late reply to another command."""
+        deadline_s = self._line.now_s() + REPLY_TIMEOUT_S
+        unread, late = "", False
+        while not late:
+            late = self._line.now_s() >= deadline_s
+            *lines, unread = (unread + self._line.read(deadline_s).decode("latin-1")).split("\r")
+            unread = unread[-_MAX_UNREAD_BYTES:]
+            for line in lines:
+                text = line[:-2] if self._board.checksum else line
+                if line == text + self._checksum(text) and (reply := re.fullmatch(shape, text)):
+                    return reply
+        return None
+
+    def _checksum(self, text: str) -> str:
+        return f"{sum(map(ord, text)) % 256:02X}" if self._board.checksum else ""
+
+
+class _VoteExpiredError(Exception):
+    """The vote behind an "on" grew too old before the bytes could be written."""

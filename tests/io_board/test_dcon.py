@@ -1,0 +1,164 @@
+import math
+from dataclasses import replace
+
+import pytest
+
+from crossing.serial_line import DeviceError
+from crossing.site import Board
+from crossing.verdict import Request
+from hil.dcon_emulator import DconEmulator, Eeprom, Module
+from hil.device import SimulatedLine
+from io_board.dcon import DconBoard
+
+MODULES = [
+    Module(),
+    Module(trip_disables_watchdog=False),
+    Module(reports_enabled=False),
+    Module(reports_stored_values=False),
+    Module(address=0x1F, checksum=False, inputs_first=False, open_input_reads_one=False),
+]
+
+
+def rig(module=MODULES[0], eeprom=None, inputs=0b10, **keys):
+    moves = []
+    emulator = DconEmulator(module, lambda time_s: inputs, lambda *move: moves.append(move), eeprom)
+    line = SimulatedLine(emulator)
+    settings = {
+        "address": module.address,
+        "checksum": module.checksum,
+        "inputs_first": module.inputs_first,
+        "inputs_inverted": module.open_input_reads_one,
+    }
+    return DconBoard(Board(port="", **settings | keys), line), line, emulator, moves
+
+
+def test_sends_the_documented_frames():
+    board, line, _, _ = rig(Module(checksum=False), Eeprom(safe_value=1, power_on_value=1, tripped=True))
+    board.open()
+    board.energise(math.inf)
+    sent = iter(line.written)
+    for frame in ("~011", "@010", "~015S", "~015P", "~013105", "~012", "~010", "@011", "~**"):
+        assert f"{frame}\r".encode() in sent
+
+
+@pytest.mark.parametrize("module", MODULES)
+@pytest.mark.parametrize("tripped", [False, True])
+def test_opening_makes_any_module_safe(module, tripped):
+    board, _, emulator, _ = rig(module, Eeprom(safe_value=15, power_on_value=15, tripped=tripped))
+    board.open()
+    assert emulator.relays == 0
+    assert emulator.eeprom == Eeprom(0, 0, watchdog_enabled=True, watchdog_steps=5, tripped=False)
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_relay_drops_half_a_second_after_the_last_energise_however_much_is_read(module):
+    board, line, _, moves = rig(module, relay=2)
+    board.open()
+    start_s = line.now_s()
+    for _ in range(20):
+        line.sleep(0.1)
+        assert board.energise(math.inf)
+    for _ in range(4):
+        line.sleep(0.1)
+        board.read_request()
+    line.sleep(0.2)
+    assert moves == [(4, pytest.approx(start_s + 0.1)), (0, pytest.approx(start_s + 2.5))]
+
+
+@pytest.mark.parametrize("module", MODULES)
+def test_tripped_board_stays_off_and_reopening_rearms_it_without_moving_the_relay(module):
+    board, line, emulator, moves = rig(module)
+    board.open()
+    board.energise(math.inf)
+    line.sleep(0.6)
+    with pytest.raises(DeviceError, match="tripped"):
+        board.energise(math.inf)
+    board.close()
+    board.open()
+    assert [relays for relays, _ in moves] == [1, 0]
+    assert emulator.due_s == pytest.approx(line.now_s() + 0.5)
+
+
+@pytest.mark.parametrize("module", [Module(), Module(reports_stored_values=False)])
+def test_reopening_and_running_write_nothing_to_the_eeprom(module):
+    board, line, emulator, _ = rig(module)
+    board.open()
+    writes = emulator.eeprom_writes
+    for _ in range(5):
+        board.close()
+        board.open()
+        line.sleep(0.3)
+        board.read_request()
+        board.de_energise()
+    assert emulator.eeprom_writes == writes
+
+
+def test_expired_vote_writes_neither_on_nor_keep_alive():
+    board, line, _, moves = rig()
+    board.open()
+    line.sleep(0.2)
+    line.written.clear()
+    assert not board.energise(until_s=0.1)
+    assert (line.written, moves) == ([], [])
+
+
+@pytest.mark.parametrize("module", [MODULES[0], MODULES[-1]])
+@pytest.mark.parametrize(
+    ("inputs", "expected"),
+    [
+        (0b0001, Request.PRESENT),
+        (0b1110, Request.ABSENT),
+        (0b1100, Request.INVALID),
+        (0b0011, Request.INVALID),
+    ],
+)
+def test_request_needs_exactly_one_closed_contact(module, inputs, expected):
+    board, _, _, _ = rig(module, inputs=inputs)
+    board.open()
+    assert board.read_request() is expected
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"inputs_first": False}, "inputs_first"),
+        ({"address": 2}, "address"),
+        ({"checksum": False}, "checksum"),
+    ],
+)
+def test_wrong_setting_is_found_at_opening(keys, words):
+    board, line, _, _ = rig(**keys)
+    with pytest.raises(DeviceError, match=words):
+        board.open()
+    assert line.now_s() <= 0.31
+
+
+def test_power_cycle_with_the_relay_on_is_noticed():
+    board, line, emulator, _ = rig()
+    board.open()
+    board.energise(math.inf)
+    emulator.power_up(line.now_s())
+    with pytest.raises(DeviceError, match="not as commanded"):
+        board.read_request()
+
+
+def test_watchdog_disabled_behind_its_back_is_noticed_and_closing_switches_off():
+    board, line, emulator, _ = rig()
+    board.open()
+    board.energise(math.inf)
+    emulator.eeprom = replace(emulator.eeprom, watchdog_enabled=False)
+    line.sleep(0.5)
+    with pytest.raises(DeviceError, match="watchdog"):
+        board.read_request()
+    board.close()
+    assert emulator.relays == 0
+
+
+@pytest.mark.parametrize("noise", [b">0E0000\r", b"\xff\x00", b">3E\r!0182\r"])
+def test_noise_a_bad_checksum_or_a_late_reply_is_not_taken_for_the_inputs(noise):
+    board, _, emulator, _ = rig()
+    board.open()
+    step, pending = emulator.step, [noise]
+    emulator.step = lambda data, now_s: (pending.pop() if pending else b"") + step(data, now_s)
+    assert board.read_request() is Request.ABSENT
+    assert not pending
