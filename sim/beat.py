@@ -1,4 +1,4 @@
-"""The simulator's two inner loops, compiled: summing beat tones, and converting them to counts."""
+"""The simulator's inner loops, compiled: summing beat tones, adding noise, and converting to counts."""
 
 import math
 from collections.abc import Callable
@@ -29,6 +29,7 @@ class Sweep(NamedTuple):
     sample_s: float
     chirp_s: float
     rx_spacing_m: float
+    chirp_jitter_rad: float
 
 
 def _compiled(function: _Function) -> _Function:
@@ -37,11 +38,18 @@ def _compiled(function: _Function) -> _Function:
 
 @_compiled
 def sum_echoes(
-    sweep: Sweep, counts: Complexes, range_m: Reals, speed_m_s: Reals, sine: Reals, gains: Complexes
+    sweep: Sweep,
+    counts: Complexes,
+    range_m: Reals,
+    speed_m_s: Reals,
+    sine: Reals,
+    jitter_rad: Reals,
+    gains: Complexes,
+    normals: Reals,
 ) -> Beat:
     """Σ counts × exp(+j 2π f(t) path(t) / c), to first order in time about the middle of the frame.
 
-    `gains` multiplies the sum, and has the axes receiver and chirp.
+    `gains` are the receivers'. `normals` has a deviate for each echo's jitter, then one for each chirp's.
     """
     beat = np.empty((len(gains), sweep.chirps, sweep.samples), np.complex64)
     tone = np.empty((2, -(-sweep.samples // _LANES) * _LANES), np.float32)
@@ -55,6 +63,7 @@ def sum_echoes(
                 continue
             out_m = range_m[echo]
             back_m = math.sqrt(max(out_m * out_m + offset_m * (offset_m - 2 * out_m * sine[echo]), 0.0))
+            back_m = math.copysign(back_m, out_m)  # a negative range offset can outweigh the range
             delay_s = (out_m + back_m) / LIGHT_SPEED_M_S
             doppler_hz = 2 * speed_m_s[echo] * sweep.centre_hz / LIGHT_SPEED_M_S
             per_sample = sweep.hz_per_sample * delay_s + doppler_hz * sweep.sample_s
@@ -63,7 +72,7 @@ def sum_echoes(
                 sweep.centre_hz * delay_s - (per_sample * sweep.samples + per_chirp * (sweep.chirps - 1)) / 2
             )
             _fill_tone(tone, _phasor(per_sample))
-            weight = counts[echo] * _phasor(turns)
+            weight = counts[echo] * _phasor(turns + jitter_rad[echo] * normals[echo] / (2 * math.pi))
             if per_chirp == 0:
                 _add_tone(rows, sweep.chirps, tone, weight)
                 continue
@@ -72,7 +81,8 @@ def sum_echoes(
                 _add_tone(rows, chirp, tone, weight)
                 weight *= step
         for chirp in range(sweep.chirps):
-            gain = np.complex64(gains[receiver, chirp])
+            jitter = sweep.chirp_jitter_rad * normals[len(counts) + chirp] / (2 * math.pi)
+            gain = np.complex64(gains[receiver] * _phasor(jitter))
             for n in range(sweep.samples):
                 real = rows[chirp, 0, n] + rows[sweep.chirps, 0, n]
                 imaginary = rows[chirp, 1, n] + rows[sweep.chirps, 1, n]
@@ -109,6 +119,22 @@ def _add_tone(rows: _Singles, row: int, tone: _Singles, weight: complex) -> None
         rows[row, 0, n] += real * tone[0, n] - imaginary * tone[1, n]
     for n in range(tone.shape[1]):
         rows[row, 1, n] += real * tone[1, n] + imaginary * tone[0, n]
+
+
+@_compiled
+def add_spur(chirps: Beat, spur_counts: Beat, turns: Reals) -> None:
+    """A tone that is not locked to the sweep, so each of one receiver's chirps finds it at another phase."""
+    for chirp in range(len(turns)):
+        phasor = np.complex64(_phasor(turns[chirp]))
+        for n in range(len(spur_counts)):
+            chirps[chirp, n] += phasor * spur_counts[n]
+
+
+@_compiled
+def add_noise(beat: Beat, scale: float, quantiles: _Singles, bits: NDArray[np.uint16]) -> None:
+    parts, factor = beat.reshape(-1).view(np.float32), np.float32(scale)
+    for n in range(len(parts)):
+        parts[n] += factor * quantiles[bits[n]]
 
 
 @_compiled

@@ -10,11 +10,11 @@ class Body:
     size_m: tuple[float, float] | None = None
     """Length and width. Without them the body is one echo and casts no shadow."""
     height_m: float | None = None
-    """Of the top of an extended body, or of a single echo. None puts that level with the antennas."""
+    """Of a single echo, or of the top of an extended body. None puts all echoes level with the antennas."""
     fading_hz: float = 0.0
     """The rms width of each scatterer's fading spectrum; 0 is steady."""
-    spacing_m: float = 0.9
-    """The length of outline that one scatterer stands for."""
+    echoes: int = 1
+    """The number of scatterers. On faces it is rounded to whole ones a side."""
     has_faces: bool = True
     """Echoes come from the sides that a radar sees, rather than from all through the body."""
     opacity: float = 0.9
@@ -23,19 +23,20 @@ class Body:
     sways_in_wind: bool = False
 
 
-def _human(rcs_m2: float, size_m: tuple[float, float], height_m: float, spacing_m: float) -> Body:
-    return Body(rcs_m2, size_m, height_m, 0.5, spacing_m, has_faces=False, opacity=1.0, has_limbs=True)
+def _human(rcs_m2: float, size_m: tuple[float, float], height_m: float) -> Body:
+    return Body(rcs_m2, size_m, height_m, 0.5, 5, has_faces=False, opacity=1.0, has_limbs=True)
 
 
 BODIES = {
     "point": Body(1.0),
     "bird": Body(0.01),
-    "person": _human(0.5, (0.3, 0.5), 1.75, spacing_m=0.3),
-    "child": _human(0.2, (0.2, 0.3), 1.1, spacing_m=0.25),
-    "lying_person": _human(0.1, (1.75, 0.5), 0.3, spacing_m=0.9),
-    "cyclist": Body(1.5, (1.8, 0.5), 1.7, 0.5, 0.6, has_faces=False, opacity=0.5, has_limbs=True),
-    "car": Body(10.0, (4.4, 1.8), 1.5, 0.2),
-    "lorry": Body(100.0, (12.0, 2.5), 3.8, 0.2, spacing_m=1.1),
-    "train": Body(1000.0, (60.0, 2.9), 4.0, 0.2, spacing_m=1.5),
-    "bush": Body(0.1, (1.0, 1.0), 1.2, 0.5, 0.5, has_faces=False, opacity=0.5, sways_in_wind=True),
+    "cluster": Body(10.0, (4.0, 1.8), echoes=6, has_faces=False, opacity=0.0),
+    "person": _human(0.5, (0.3, 0.5), 1.75),
+    "child": _human(0.2, (0.2, 0.3), 1.1),
+    "lying_person": _human(0.1, (1.75, 0.5), 0.3),
+    "cyclist": Body(1.5, (1.8, 0.5), 1.7, 0.5, 8, has_faces=False, opacity=0.5, has_limbs=True),
+    "car": Body(10.0, (4.4, 1.8), 1.5, 0.2, 14),
+    "lorry": Body(100.0, (12.0, 2.5), 3.8, 0.2, 26),
+    "train": Body(1000.0, (60.0, 2.9), 4.0, 0.2, 84),
+    "bush": Body(0.1, (1.0, 1.0), 1.2, 0.5, 8, has_faces=False, opacity=0.5, sways_in_wind=True),
 }

@@ -12,11 +12,10 @@ from sim import propagation
 from sim.installation import ANTENNA_HEIGHT_M, Fixture, Installation
 from sim.propagation import NEAREST_M, Complexes, Reals
 from sim.scatterers import Pose, Scatterers
-from sim.scene import Fault, Scene
+from sim.scene import JITTER_RAD, Fault, Scene
 from sim.seeds import stream
 
 CREEP_RAD = 0.1
-JITTER_RAD = 0.04
 BOUNCING_RCS_M2 = 5.0
 """Smaller objects make no ghost worth its cost."""
 HOUSING_RCS_M2 = 0.1
@@ -92,10 +91,7 @@ class RadarView:
                 self._scene.multipath.ground_reflection,
                 self._waveform.wavelength_m,
             )
-            tremble_rad = item.item.tremble_rad
-            parts.append(
-                self._direct(points, gain, boresight, JITTER_RAD if tremble_rad is None else tremble_rad)
-            )
+            parts.append(self._direct(points, gain, boresight, item.item.jitter_rad))
         if self._scene.multipath.double_bounce:
             parts.extend(self._ghosts(poses, boresight))
         echoes = join(parts)
@@ -157,7 +153,7 @@ class RadarView:
         """The one-way gain past every extended object but the one that the targets belong to."""
         gain = np.ones(targets_m.shape, np.complex128)
         for item, pose in zip(self._objects, poses, strict=True):
-            if pose.corners_m is not None and item is not owner:
+            if pose.corners_m is not None and item.body.opacity and item is not owner:
                 corners_m = pose.corners_m - self._radar_m
                 still = (corners_m == corners_m[0]).all() and (targets_m == targets_m[0]).all()
                 rows = slice(1 if still else None)

@@ -10,11 +10,11 @@ from scipy.special import ndtri
 
 from crossing.frame import FrameFormat
 from crossing.waveform import LIGHT_SPEED_M_S
-from sim.beat import Beat, Sweep, digitise, sum_echoes
-from sim.echoes import CREEP_RAD, JITTER_RAD, Echoes, join
+from sim.beat import Beat, Sweep, add_noise, add_spur, digitise, sum_echoes
+from sim.echoes import CREEP_RAD, Echoes, join
 from sim.installation import FrontEnd
 from sim.propagation import NOISE_COUNTS, Reals
-from sim.scene import Fault
+from sim.scene import JITTER_RAD, Fault
 
 GAIN_DRIFT_DB = 1.0
 OSCILLATOR_DRIFT = 10e-6
@@ -45,10 +45,11 @@ class Receiver:
             1 / waveform.sample_rate_hz,
             float(waveform.chirp_interval_s),
             float(frame_format.rx_spacing_m or 0.0),
+            CHIRP_JITTER_RAD,
         )
         self._drift_turns, self._drift_period_s = rng.random(3), rng.uniform(*DRIFT_PERIODS_S, 3)
         self._leakage_counts = front_end.leakage_counts * np.exp(1j * rng.normal(0.0, CREEP_RAD))
-        self._mismatch = np.array(front_end.mismatch)[:, None]
+        self._mismatch = np.array(front_end.mismatch)
         self._image = np.array(front_end.image, np.complex64)
         self._dc_counts = np.array(front_end.dc_counts, np.complex64)
         spur = np.exp(2j * np.pi * front_end.spur_cycles_per_sample * np.arange(samples))
@@ -86,41 +87,37 @@ class Receiver:
     def sample(self, echoes: Echoes, faults: Sequence[Fault], rng: np.random.Generator) -> NDArray[np.int16]:
         """One frame of received echoes, under the faults that are in force."""
         chirps, full_scale = self._sweep.chirps, self._format.waveform.full_scale
-        noise = self._noise(rng)
-        gains = self._mismatch * np.exp(1j * CHIRP_JITTER_RAD * rng.standard_normal(chirps))
-        spur_phasors = np.exp(2j * np.pi * rng.random((chirps, 1))).astype(np.complex64)
-        gain, dead = full_scale / _FULL_SCALE_12_BIT, []
+        beat = sum_echoes(
+            self._sweep, *echoes, self._mismatch, rng.standard_normal(len(echoes.counts) + chirps)
+        )
+        add_spur(beat[self._front_end.spur_receiver], self._spur_counts, rng.random(chirps))
+        for fault in faults:
+            self._disturb(beat, fault, rng)
+        gain = full_scale / _FULL_SCALE_12_BIT
         for fault in faults:
             if fault.kind == "gain":
                 gain = min(gain * 10 ** (fault.gain_db / 20), 1e9)
             elif fault.kind == "dead_receiver":
-                dead.append(fault.receiver or 0)
-        counts = echoes.counts * np.exp(1j * echoes.jitter_rad * rng.standard_normal(len(echoes.counts)))
-        beat = sum_echoes(self._sweep, counts, echoes.range_m, echoes.speed_m_s, echoes.sine, gains)
-        beat[self._front_end.spur_receiver] += spur_phasors * self._spur_counts
-        for fault in faults:
-            self._disturb(beat, fault, rng)
-        for receiver in dead:
-            beat[receiver] = 0
-        beat += noise
+                beat[fault.receiver] = 0
+        self._add_noise(beat, 1.0, rng)
         samples = np.empty(self._format.shape, np.int16)
         digitise(beat, self._image, self._dc_counts, gain, full_scale, samples)
         return samples
 
-    def _noise(self, rng: np.random.Generator) -> Beat:
-        shape = (self._format.receivers, self._sweep.chirps, self._sweep.samples)
-        count = 2 * math.prod(shape)
-        indices = rng.bit_generator.random_raw(-(-count // 4)).view(np.uint16)[:count]
-        noise = _NOISE.take(indices, mode="wrap").view(np.complex64).reshape(shape)
+    def _add_noise(self, beat: Beat, scale: float, rng: np.random.Generator) -> None:
+        bits = rng.bit_generator.random_raw(-(-beat.size // 2)).view(np.uint16)
         if self._noise_colour is None:
-            return noise
+            add_noise(beat, scale, _NOISE, bits)
+            return
         # White noise is its own spectrum, so one inverse transform colours it.
-        return np.asarray(fft.ifft(noise * self._noise_colour, norm="ortho", overwrite_x=True))
+        spectrum = np.zeros_like(beat)
+        add_noise(spectrum, scale, _NOISE, bits)
+        beat += fft.ifft(spectrum * self._noise_colour, norm="ortho", overwrite_x=True)
 
     def _disturb(self, beat: Beat, fault: Fault, rng: np.random.Generator) -> None:
         _, chirps, samples = beat.shape
         if fault.kind == "jamming":
-            beat += math.sqrt(10 ** (fault.noise_db / 10) - 1) * self._noise(rng)
+            self._add_noise(beat, math.sqrt(10 ** (fault.noise_db / 10) - 1), rng)
         elif fault.kind == "interference":
             # Another radar's sweep crosses ours, and every receiver hears the same few samples of it.
             for chirp in np.flatnonzero(rng.random(chirps) < fault.share):

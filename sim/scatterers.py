@@ -10,7 +10,6 @@ from sim.propagation import Complexes, Reals
 from sim.scene import Scene
 from sim.seeds import stream
 
-MAX_SCATTERERS = 96
 FADING_TONES = 12
 FLASH_GAIN, FLASH_WIDTH_RAD = 4.0, math.radians(8.0)
 """A flat side flashes when it is seen square on."""
@@ -39,7 +38,7 @@ class Scatterers:
     def __init__(self, scene: Scene, index: int, road_deg: float, radar_id: str) -> None:
         self.item = item = scene.objects[index]
         self.body = item.body
-        self.top_m = self.body.height_m or (1.5 if self.body.size_m else ANTENNA_HEIGHT_M)
+        self.top_m = self.body.height_m or ANTENNA_HEIGHT_M
         self._plan_legs(road_deg)
         rng = stream(scene.seed, "layout", index)
         self._lay_out(rng)
@@ -95,20 +94,23 @@ class Scatterers:
             return
         length_m, width_m = self.body.size_m
         self._corners_m = length_m * _CORNERS.real + 1j * width_m * _CORNERS.imag
-        outline_m = 2 * (length_m + width_m)
-        spacing_m = max(self.body.spacing_m, outline_m / MAX_SCATTERERS)
         if self.body.has_faces:
             sides_m = np.roll(self._corners_m, -1) - self._corners_m
-            counts = np.maximum(1, np.round(np.abs(sides_m) / spacing_m)).astype(int)
+            counts = np.maximum(
+                1, np.round(self.body.echoes * np.abs(sides_m) / (2 * (length_m + width_m)))
+            ).astype(int)
             side = np.repeat(np.arange(4), counts)
             along = np.concatenate([(np.arange(count) + rng.random(count)) / count for count in counts])
             self._offsets_m = self._corners_m[side] + along * sides_m[side]
             self._normals = -1j * sides_m[side] / counts[side]
         else:
-            count = max(2, round(outline_m / spacing_m))
-            forward, left = rng.uniform(-0.5, 0.5, (2, count))
-            self._offsets_m = length_m * forward + 1j * width_m * left
-        self.heights_m = min(self.top_m, 1.5) * rng.uniform(0.2, 0.9, len(self._offsets_m))
+            forward = (np.arange(self.body.echoes) + rng.random(self.body.echoes)) / self.body.echoes
+            # The front always echoes, so that a stated distance from the zone is an echo's distance.
+            forward[-1] = 1.0
+            self._offsets_m = length_m * (forward - 0.5) + 1j * width_m * rng.uniform(-0.5, 0.5, len(forward))
+        self.heights_m = np.full(len(self._offsets_m), ANTENNA_HEIGHT_M)
+        if self.body.height_m:
+            self.heights_m = min(self.body.height_m, 1.5) * rng.uniform(0.2, 0.9, len(self._offsets_m))
 
     def _shares(self, to_radar_m: Complexes) -> Reals:
         """Each scatterer's part of the mean RCS: by the width that it shows, times the aspect's gain."""

@@ -17,6 +17,8 @@ from sim.seeds import MAX_SEED
 
 SCENE_FORMAT = 1
 MAX_SPEED_M_S = 150.0
+JITTER_RAD = 0.04
+"""The rms change in any echo's phase that is drawn afresh for each frame."""
 
 Instant = Annotated[float, Meta(ge=0.0, le=1e7)]
 Decibels = Annotated[float, Meta(ge=0.0, le=120.0)]
@@ -58,13 +60,16 @@ class SceneObject(Table, frozen=True, kw_only=True):
     size_m: tuple[Length, Length] | None = None
     height_m: Annotated[float, Meta(ge=0.01, le=10.0)] | None = None
     fading_hz: Annotated[float, Meta(ge=0.0, le=20.0)] | None = None
-    tremble_rad: Annotated[float, Meta(ge=0.0, le=10.0)] | None = None
+    echoes: Annotated[int, Meta(ge=1, le=128)] | None = None
+    jitter_rad: Annotated[float, Meta(ge=0.0, le=10.0)] = JITTER_RAD
     loss_db: dict[str, Decibels] = field(default_factory=dict)
     """Extra two-way loss, by radar id."""
 
     def __post_init__(self) -> None:
         if self.kind not in BODIES:
             raise ValueError(f"unknown kind {self.kind!r}; the kinds are {', '.join(BODIES)}")
+        if BODIES[self.kind].size_m is None and (self.size_m or self.echoes):
+            raise ValueError(f'a {self.kind} is one echo; for size_m or echoes, set kind = "cluster"')
         if (self.position_m is None) == (not self.path):
             raise ValueError("give either position_m = [x, y] or path = [[time, x, y], ...]")
         for (start_s, *start_m), (end_s, *end_m) in pairwise(self.path):
@@ -80,7 +85,7 @@ class SceneObject(Table, frozen=True, kw_only=True):
 
     @property
     def body(self) -> Body:
-        keys = ("rcs_m2", "size_m", "height_m", "fading_hz")
+        keys = ("rcs_m2", "size_m", "height_m", "fading_hz", "echoes")
         given = {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
         return replace(BODIES[self.kind], **given)
 

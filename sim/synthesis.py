@@ -12,7 +12,7 @@ from sim.echoes import Echoes, RadarView, join
 from sim.installation import Installation
 from sim.receiver import Receiver
 from sim.scene import Fault, Scene
-from sim.seeds import derive, stream
+from sim.seeds import FrameStreams, derive, stream
 
 LOOK_AHEAD_FRAMES = 32
 _TICKS_PER_S = 1_000_000
@@ -28,6 +28,7 @@ class RadarSimulator:
         self._interval_s = site.waveform.frame_interval_s
         self._faults = [fault for fault in scene.faults if fault.radar in (None, radar.id)]
         self._seed = derive(scene.seed, "frames", installation.seed, radar.id)
+        self._streams = FrameStreams(self._seed)
         self._view = RadarView(site, radar, installation, scene)
         self._receiver = Receiver(self.format, installation.front_ends[radar.id], stream(self._seed, "state"))
         self._prepared: dict[int, Echoes] = {}
@@ -66,11 +67,11 @@ class RadarSimulator:
     def _acquire(self, tick: int) -> Samples:
         if tick not in self._prepared:
             self._prepare(tick)
-        echoes, rng = self._prepared[tick], stream(self._seed, tick)
+        echoes, rng = self._prepared[tick], self._streams.at(tick)
         time_s = tick / _TICKS_PER_S
         if (drops := self._view.precipitation(time_s, rng)) is not None:
             drops = self._receiver.receive(drops, np.array([time_s]), leakage=False)
-            echoes = join([echoes, Echoes(*(array.reshape(-1) for array in drops))])
+            echoes = join([echoes, Echoes._make(array.reshape(-1) for array in drops)])
         return self._receiver.sample(echoes, self._in_force(tick), rng)
 
     def _prepare(self, tick: int) -> None:
