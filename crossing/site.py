@@ -136,7 +136,7 @@ class Voting(Table, frozen=True, kw_only=True):
     """The figures of docs/voting-rules.md. Their bounds keep a site file from voiding the rules."""
 
     window_s: Annotated[float, Meta(ge=0.5, le=7.0)] = 7.0
-    clear_frames: Annotated[int, Meta(ge=3, le=50)] = 4
+    clear_frames: Annotated[int, Meta(ge=3, le=50)] = 5
     max_age_s: Annotated[float, Meta(ge=0.1, le=1.0)] | None = None
     obstacle_hold_s: Annotated[float, Meta(ge=0.5, le=7.0)] = 1.0
 

@@ -32,6 +32,7 @@ class Reason(StrEnum):
     # Found by a voter.
     OBSTACLE = "obstacle"
     NOT_PROVEN = "not_proven"
+    SUSPECT_ECHO = "suspect_echo"
     WINDOW_EXPIRED = "window_expired"
     RADAR_SILENT = "radar_silent"
     BAD_VERDICT = "bad_verdict"
@@ -73,6 +74,8 @@ class Verdict:
     obstacles: tuple[Obstacle, ...] = ()
     reflector_db: float | None = None
     """The reflector's level against commissioning."""
+    suspect: bool = False
+    """An echo is too faint, or too near the zone's edge, to call. It delays a grant but withdraws none."""
 
     @classmethod
     def blind(cls, cell_count: int, *faults: Reason, reflector_db: float | None = None) -> "Verdict":

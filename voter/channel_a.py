@@ -43,11 +43,12 @@ class ChannelA:
         self._stepped_at_s = now_s
         self._follow_request(request, stalled, now_s)
 
-        self._drop_silent_runs(now_s)
+        for radar in self._radars.values():
+            if self._is_silent(radar, now_s):  # R7
+                self._break_run(radar)
         for report in inputs.reports:
             if report.radar_id in self._radars:
                 self._take(self._radars[report.radar_id], report, now_s)
-        self._drop_silent_runs(now_s)
 
         troubles = self._troubles(now_s)
         if self._scanning:
@@ -84,10 +85,10 @@ class ChannelA:
     def _is_silent(self, radar: _Radar, now_s: float) -> bool:
         return radar.latest is None or not self._recent(radar.latest.challenged_at_s, now_s)
 
-    def _drop_silent_runs(self, now_s: float) -> None:
-        for radar in self._radars.values():
-            if self._is_silent(radar, now_s):  # R7
-                radar.run.clear()
+    def _break_run(self, radar: _Radar) -> None:
+        radar.run.clear()
+        if self._phase is Phase.GRANTED:  # S7
+            self._phase = Phase.PROVING
 
     def _take(self, radar: _Radar, report: Report, now_s: float) -> None:
         verdict, previous = report.verdict, radar.latest
@@ -97,7 +98,7 @@ class ChannelA:
 
         in_order = previous is None or _order(report) > _order(previous)
         if not (in_order and self._recent(report.challenged_at_s, now_s)):  # R3
-            radar.run.clear()
+            self._break_run(radar)
             return
 
         radar.latest, radar.faults = report, verdict.faults
@@ -107,9 +108,10 @@ class ChannelA:
         belongs = (
             self._scanning and report.challenged_at_s >= self._started_at_s + self._rules.frame_interval_s
         )
-        usable = belongs and not radar.faults and not sees_obstacle  # R5
+        calm = not verdict.suspect or self._phase is Phase.GRANTED
+        usable = belongs and calm and not radar.faults and not sees_obstacle  # R5
         if not usable or previous is None or report.sequence != previous.sequence + 1:  # R6
-            radar.run.clear()
+            self._break_run(radar)
         if usable:
             radar.run.append(_doubted_cells(verdict.cells))
 
@@ -151,7 +153,9 @@ class ChannelA:
             return Decision.OCCUPIED, {Reason.WINDOW_EXPIRED} | (set() if covered else {Reason.NOT_PROVEN})
         if complete:  # V11
             return Decision.OCCUPIED, {Reason.NOT_PROVEN}
-        return Decision.SCANNING, set()  # V12
+        if any(radar.latest and radar.latest.verdict.suspect for radar in self._radars.values()):  # V12
+            return Decision.SCANNING, {Reason.SUSPECT_ECHO}
+        return Decision.SCANNING, set()  # V13
 
     def _unproven_cells(self) -> set[int]:
         """The cells that every radar doubted at some point in its run."""
