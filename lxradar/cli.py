@@ -6,7 +6,7 @@ import sys
 import typer
 
 from crossing.errors import InputError
-from lxradar import check, commission, inspect, replay, simulate
+from lxradar import check, commission, demo, inspect, replay, run, simulate
 
 app = typer.Typer(
     help="Radar obstacle detector for railway level crossings.",
@@ -15,6 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(demo.demo)
+app.command()(run.run)
 app.command()(check.check)
 app.command()(commission.commission)
 app.command()(simulate.simulate)

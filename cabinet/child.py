@@ -1,0 +1,106 @@
+"""One supervised process: starting it, hearing its last words, and starting it again."""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+from crossing.back_off import BackOff
+
+HUNG_AFTER_S = 10.0
+_MAX_STDERR_BYTES = 4096
+
+
+class Child:
+    def __init__(self, arguments: Sequence[str], assignment: bytes) -> None:
+        """`arguments` follow the Python interpreter's name, and `assignment` goes to standard input."""
+        self._arguments = arguments
+        self._assignment = assignment
+        self._process: subprocess.Popen[bytes] | None = None
+        self._restarting = BackOff(first_s=0.5, longest_s=30.0)
+        self._heard_s: float | None = None
+        self._stderr = b""
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    def heard(self, now_s: float) -> None:
+        self._heard_s = now_s
+
+    def tend(self, now_s: float) -> str | None:
+        """Start, reap or kill the process as needed, and say what happened if anything did."""
+        if self._process is None:
+            return self._start(now_s) if self._restarting.is_due(now_s) else None
+        status = self._process.poll()
+        self._read_stderr(self._process)
+        if status is not None:
+            self._release(self._process)
+            return self._failed(_ending(status), now_s)
+        # A process that has never spoken may still be compiling its kernels.
+        if self._heard_s is not None and now_s - self._heard_s > HUNG_AFTER_S:
+            self._process.kill()
+            self._heard_s = None
+            return f"has said nothing for {HUNG_AFTER_S:g} s; killing it"
+        return None
+
+    def ask_to_end(self) -> None:
+        if self._process:
+            self._process.terminate()
+            self._process.send_signal(signal.SIGCONT)
+
+    def reap(self, timeout_s: float) -> None:
+        if self._process:
+            try:
+                self._process.wait(timeout_s)
+            except subprocess.TimeoutExpired:
+                self._process.kill()
+                with suppress(subprocess.TimeoutExpired):
+                    self._process.wait(HUNG_AFTER_S)
+            self._release(self._process)
+
+    def _start(self, now_s: float) -> str:
+        self._heard_s, self._stderr = None, b""
+        try:
+            # It imports from where this process does. In a group of its own, it gets no Ctrl-C or Ctrl-Z.
+            self._process = process = subprocess.Popen(
+                [sys.executable, "-P", *self._arguments],
+                bufsize=0,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+                process_group=0,
+            )
+        except OSError as error:
+            return self._failed(f"cannot be started: {error.strerror}", now_s)
+        assert process.stdin
+        assert process.stderr
+        os.set_blocking(process.stderr.fileno(), False)
+        with suppress(BrokenPipeError):
+            process.stdin.write(self._assignment)
+        return f"started as process {process.pid}"
+
+    def _failed(self, what: str, now_s: float) -> str:
+        self._restarting.failed(now_s)
+        last_words = self._stderr.decode(errors="replace").strip()
+        news = f"{what}; restarting in {self._restarting.retry_at_s - now_s:.1f} s"
+        return f"{news}\n{last_words}" if last_words else news
+
+    def _read_stderr(self, process: subprocess.Popen[bytes]) -> None:
+        assert process.stderr
+        self._stderr = (self._stderr + (process.stderr.read(1 << 16) or b""))[-_MAX_STDERR_BYTES:]
+
+    def _release(self, process: subprocess.Popen[bytes]) -> None:
+        for pipe in (process.stdin, process.stderr):
+            if pipe:
+                pipe.close()
+        self._process = None
+
+
+def _ending(status: int) -> str:
+    if status >= 0:
+        return f"ended with status {status}"
+    return f"died of signal {-status} ({signal.strsignal(-status)})"

@@ -1,0 +1,58 @@
+"""Lock files that keep a second cabinet off the same ports."""
+
+import fcntl
+import hashlib
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from crossing.errors import InputError
+
+
+@contextmanager
+def lock_ports(ports: Iterable[str]) -> Iterator[None]:
+    """The kernel drops the locks however their holder ends, so a file that is left behind blocks nothing."""
+    with ExitStack() as locks:
+        for port in ports:
+            locks.enter_context(_lock(port))
+        yield
+
+
+def _lock_path(port: str) -> Path:
+    """The same for every user and every name of the device, so neither $TMPDIR nor a link changes it."""
+    folder = Path("/run/lock" if os.access("/run/lock", os.W_OK) else "/tmp")
+    return folder / f"lxradar-{hashlib.sha256(os.fsencode(os.path.realpath(port))).hexdigest()[:16]}.lock"
+
+
+@contextmanager
+def _lock(port: str) -> Iterator[None]:
+    path = _lock_path(port)
+    try:
+        descriptor = _acquire(path)
+    except BlockingIOError:
+        raise InputError(f"{port}: another cabinet is running on this port; stop it first") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be used to lock {port}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        os.close(descriptor)
+
+
+def _acquire(path: Path) -> int:
+    flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+    while True:
+        # In a sticky folder, O_CREAT is refused on another user's file.
+        descriptor = os.open(path, flags if path.exists() else flags | os.O_CREAT, 0o644)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            os.close(descriptor)
+            raise
+        # The last holder may have removed the file between our opening and locking it.
+        if os.fstat(descriptor).st_nlink:
+            return descriptor
+        os.close(descriptor)

@@ -1,0 +1,131 @@
+"""The cabinet as an onlooker sees it from the newest telegrams. Nothing here reaches a relay."""
+
+from dataclasses import dataclass
+
+from crossing.link import Network
+from crossing.telegram import StatusTelegram, VerdictTelegram
+from crossing.verdict import CellState, Decision, Obstacle, Reason, Request
+
+_WORST_FIRST = (Decision.FAULT, Decision.OCCUPIED, Decision.SCANNING, Decision.IDLE, Decision.CLEAR)
+
+
+@dataclass(frozen=True, slots=True)
+class RadarStatus:
+    state: str
+    """`silent`, `fault`, `obstacle` or `healthy`."""
+    reasons: tuple[Reason, ...] = ()
+    obstacles: tuple[Obstacle, ...] = ()
+    reflector_db: float | None = None
+    detail: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class VoterStatus:
+    decision: Decision
+    reasons: tuple[Reason, ...]
+    request: Request | None = None
+    energised: bool = False
+    """As commanded. The contact itself is not sensed."""
+    detail: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    decision: Decision
+    reasons: tuple[Reason, ...]
+    radars: dict[str, RadarStatus]
+    voters: dict[str, VoterStatus]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    time_s: float
+    subject: str
+    text: str
+    state: str = ""
+    """The decision or the radar's state that the text tells of, if any."""
+    reasons: tuple[Reason, ...] = ()
+
+
+class StatusBoard:
+    """Judges age whenever it is asked, so a status is never staler than `max_age_s`, whatever has hung."""
+
+    def __init__(self, network: Network, max_age_s: float) -> None:
+        self._network = network
+        self._max_age_s = max_age_s
+        self._verdicts: dict[str, tuple[float, VerdictTelegram]] = {}
+        self._votes: dict[str, StatusTelegram] = {}
+        self._told: dict[str, object] = {}
+
+    def hear(self, telegram: VerdictTelegram | StatusTelegram, now_s: float) -> Event | None:
+        source = telegram.header.source
+        if isinstance(telegram, StatusTelegram):
+            self._votes[source] = telegram
+            return self.change(source, telegram.voted_at_s)
+        self._verdicts[source] = now_s, telegram
+        return self.change(source, now_s)
+
+    def forget(self, source: str) -> None:
+        self._votes.pop(source, None)
+        self._verdicts.pop(source, None)
+        self._told.pop(source, None)
+
+    def status(self, now_s: float) -> Status:
+        radars = {key: self._radar(peer.name, now_s) for key, peer in self._network.nodes.items()}
+        voters = {key: self._voter(peer.name, now_s) for key, peer in self._network.voters.items()}
+        decisions = [
+            Decision.SCANNING if voter.decision is Decision.CLEAR and not voter.energised else voter.decision
+            for voter in voters.values()
+        ]
+        reasons = {reason for voter in voters.values() for reason in voter.reasons}
+        return Status(min(decisions, key=_WORST_FIRST.index), tuple(sorted(reasons)), radars, voters)
+
+    def change(self, source: str, now_s: float) -> Event | None:
+        """How a process that has spoken differs from what was last told of it."""
+        if source in self._votes:
+            voter = self._voter(source, now_s)
+            event = Event(now_s, source, _describe_voter(voter), voter.decision, voter.reasons)
+            gist: object = event.text
+        elif source in self._verdicts:
+            radar = self._radar(source, now_s)
+            event = Event(now_s, source, _describe_radar(radar), radar.state, radar.reasons)
+            # An obstacle that only moves is no news.
+            gist = radar.state, radar.reasons, radar.detail
+        else:
+            return None
+        told, self._told[source] = self._told.get(source), gist
+        return None if told == gist else event
+
+    def _radar(self, source: str, now_s: float) -> RadarStatus:
+        heard = self._verdicts.get(source)
+        if heard is None or now_s - heard[0] > self._max_age_s:
+            return RadarStatus("silent")
+        verdict = heard[1].verdict
+        obstructed = bool(verdict.obstacles) or CellState.OCCUPIED in verdict.cells
+        state = "fault" if verdict.faults else "obstacle" if obstructed else "healthy"
+        faults = tuple(sorted(verdict.faults))
+        return RadarStatus(state, faults, verdict.obstacles, verdict.reflector_db, heard[1].detail)
+
+    def _voter(self, source: str, now_s: float) -> VoterStatus:
+        # A telegram can wait in a socket, so its age counts from the vote and not from its arrival.
+        vote = self._votes.get(source)
+        if vote is None or not now_s - vote.voted_at_s <= self._max_age_s:
+            return VoterStatus(Decision.FAULT, (Reason.VOTER_STALLED,), detail="the voter is silent")
+        return VoterStatus(
+            vote.decision, tuple(sorted(vote.reasons)), vote.request, vote.energised, vote.detail
+        )
+
+
+def _describe_radar(radar: RadarStatus) -> str:
+    if radar.state == "obstacle" and radar.obstacles:
+        largest = max(radar.obstacles, key=lambda obstacle: obstacle.rcs_m2)
+        return f"obstacle of {largest.rcs_m2:.2f} m² at ({largest.x_m:.1f}, {largest.y_m:.1f})"
+    return _describe(radar.state, radar.reasons, radar.detail)
+
+
+def _describe_voter(voter: VoterStatus) -> str:
+    return _describe(voter.decision, voter.reasons, voter.detail)
+
+
+def _describe(state: str, reasons: tuple[Reason, ...], detail: str) -> str:
+    return state + (f" ({', '.join(reasons)})" if reasons else "") + (f": {detail}" if detail else "")

@@ -1,0 +1,129 @@
+"""A crossing without hardware: the simulator behind emulated radars, and the barriers behind emulated boards."""
+
+import math
+import time
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from crossing.frame import Samples
+from crossing.link import CHANNELS
+from crossing.recording import live_format
+from crossing.site import Board, Boards, Radar, Site
+from hil.contacts import Contacts
+from hil.dcon_emulator import DconEmulator, Module
+from hil.position2go_emulator import P2G_FMCW, P2G_FW, Position2GoEmulator
+from hil.pseudo_terminal import PseudoTerminal
+from radar_node.baseline import save_baseline
+from radar_node.commissioning import Survey, commission
+from radar_node.detector import Detector
+from sim.installation import install
+from sim.scene import Scene
+from sim.synthesis import RadarSimulator, record
+
+SURVEYS, SURVEY_S = 6, 3.0
+_OPEN_ROAD = Scene(format=1, name="Open road", duration_s=86_400.0, seed=900)
+
+
+@dataclass(frozen=True, slots=True)
+class _Play:
+    scene: Scene
+    start_s: float
+    simulators: dict[str, RadarSimulator]
+
+    def covers(self, time_s: float) -> bool:
+        return 0 <= time_s - self.start_s < self.scene.duration_s
+
+
+class EmulatedCrossing:
+    """Its `site` names pseudo-terminals in `folder` as ports, so the cabinet runs on it unchanged."""
+
+    def __init__(self, site: Site, folder: Path, seed: int = 1) -> None:
+        self.site = _rewire(site, folder)
+        self.contacts = Contacts()
+        self._installation = install(self.site, seed)
+        self._play = self._open_road = self._stage(_OPEN_ROAD)
+        self.radars = {radar.id: self._radar(index, radar) for index, radar in enumerate(self.site.radars)}
+        assert self.site.boards
+        self.boards = {name: self._board(name, getattr(self.site.boards, name)) for name in CHANNELS}
+        self.stop()
+
+    def commission(self, baseline_path: Path) -> str:
+        """Learn the crossing from recordings of it empty, none of which is ever played. Returns the digest."""
+        formats = {radar.id: live_format(self.site, radar) for radar in self.site.radars}
+        surveys = []
+        for number in range(1, SURVEYS + 1):
+            scene = Scene(format=1, name=f"survey {number}", duration_s=SURVEY_S, seed=900 + number)
+            frames = record(self.site, self._installation, scene)
+            surveys.append(Survey(scene.name, {name: (formats[name], frames[name]) for name in formats}))
+        baseline = commission(self.site, surveys)
+        save_baseline(baseline_path, baseline)
+        # Compiled here once, the kernels reach every node from the cache.
+        Detector(self.site, self.site.radars[0], baseline)
+        return baseline.digest
+
+    def play(self, scene: Scene) -> float:
+        """Start a scene and return when, on the monotonic clock. After it the road is open and empty."""
+        self._play = self._stage(scene)
+        return self._play.start_s
+
+    def stop(self) -> None:
+        self._play = _Play(_OPEN_ROAD, math.inf, {})
+
+    def check(self) -> None:
+        """Raise whatever has killed an emulator, which would otherwise pass for a fault of the cabinet."""
+        for terminal in self._terminals:
+            if terminal.failure:
+                raise terminal.failure
+
+    def __enter__(self) -> "EmulatedCrossing":
+        for terminal in self._terminals:
+            terminal.plug()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for terminal in self._terminals:
+            terminal.unplug()
+
+    @property
+    def _terminals(self) -> list[PseudoTerminal]:
+        return [*self.radars.values(), *self.boards.values()]
+
+    def _stage(self, scene: Scene) -> _Play:
+        site = self.site
+        simulators = {
+            radar.id: RadarSimulator(site, radar, self._installation, scene) for radar in site.radars
+        }
+        return _Play(scene, time.monotonic(), simulators)
+
+    def _radar(self, index: int, radar: Radar) -> PseudoTerminal:
+        image = (P2G_FW, P2G_FMCW)[index % 2]
+        emulator = Position2GoEmulator(self.site.waveform, partial(self._echoes, radar.id), image)
+        return PseudoTerminal(emulator, Path(str(radar.port)))
+
+    def _board(self, channel: str, board: Board) -> PseudoTerminal:
+        def on_relays(relays: int, time_s: float) -> None:
+            self.contacts.move(channel, bool(relays >> board.relay & 1), time_s)
+
+        module = Module(board.address, board.checksum, board.inputs_first, board.inputs_inverted)
+        emulator = DconEmulator(module, partial(self._closed_inputs, board), on_relays)
+        return PseudoTerminal(emulator, Path(board.port))
+
+    def _echoes(self, radar_id: str, time_s: float) -> Samples | None:
+        play = self._play
+        play = play if play.covers(time_s) else self._open_road
+        return play.simulators[radar_id].frame((time_s - play.start_s) % play.scene.duration_s)
+
+    def _closed_inputs(self, board: Board, time_s: float) -> int:
+        play = self._play
+        down = play.covers(time_s) and play.scene.barriers_closed(time_s - play.start_s)
+        return 1 << (board.request_input if down else board.no_request_input)
+
+
+def _rewire(site: Site, folder: Path) -> Site:
+    radars = tuple(replace(radar, port=f"{folder}/radar-{index}") for index, radar in enumerate(site.radars))
+    boards = site.boards or Boards(a=Board(port=""), b=Board(port=""))
+    wired = {name: replace(getattr(boards, name), port=f"{folder}/board-{name}") for name in CHANNELS}
+    return replace(site, radars=radars, boards=Boards(**wired))

@@ -1,0 +1,68 @@
+"""A radar node's loop: a verdict for every frame, and "offline" for as long as there is none."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+from crossing.back_off import BackOff
+from crossing.frame import Frame
+from crossing.serial_line import DeviceError
+from crossing.shutdown import Shutdown
+from crossing.site import Site
+from crossing.verdict import Reason, Verdict
+from radar_node.front_end import FrontEnd
+from radar_node.node_link import NodeLink
+
+T = TypeVar("T")
+
+
+class Acquisition:
+    def __init__(
+        self, site: Site, front_end: FrontEnd, detect: Callable[[Frame], Verdict], link: NodeLink
+    ) -> None:
+        self._front_end = front_end
+        self._detect = detect
+        self._link = link
+        self._offline = Verdict.blind(len(site.zone.cells), Reason.RADAR_OFFLINE)
+        self._interval_s = site.waveform.frame_interval_s
+        self._patience_s = site.max_age_s / 2
+        self._device_error = ""
+        self._reopening = BackOff(first_s=0.1, longest_s=2.0)
+        # The driver waits in a thread of its own, so that the node can still speak meanwhile.
+        self._driver_thread = ThreadPoolExecutor(max_workers=1)
+
+    def run(self, shutdown: Shutdown) -> None:
+        with self._driver_thread:
+            while not shutdown.requested:
+                if self._reopening.is_due(time.monotonic()):
+                    self._stream(shutdown)
+                else:
+                    self._say_offline()
+                    time.sleep(self._interval_s)
+
+    def _stream(self, shutdown: Shutdown) -> None:
+        try:
+            self._call(self._front_end.open, self._interval_s)
+            self._device_error = ""
+            while not shutdown.requested:
+                # Latched before the frame is asked for, a challenge bounds the age of the samples.
+                challenges = self._link.latch_challenges()
+                frame = self._call(self._front_end.read, self._patience_s)
+                self._link.publish(challenges, self._detect(frame))
+        except DeviceError as error:
+            self._device_error = str(error)
+            self._reopening.failed(time.monotonic(), error.quiet_s)
+            self._say_offline()
+        finally:
+            self._driver_thread.submit(self._front_end.close).result()
+
+    def _call(self, operation: Callable[[], T], patience_s: float) -> T:
+        pending = self._driver_thread.submit(operation)
+        while not wait([pending], patience_s).done:
+            self._say_offline()
+            patience_s = self._interval_s
+        return pending.result()
+
+    def _say_offline(self) -> None:
+        self._link.publish(self._link.latch_challenges(), self._offline, self._device_error)
