@@ -8,6 +8,8 @@ class CellState(IntEnum):
     CANNOT_TELL = 0
     EMPTY = 1
     OCCUPIED = 2
+    PROBABLY_EMPTY = 3
+    """Too near "cannot tell" to earn a grant, but good enough to keep one."""
 
 
 class Decision(StrEnum):
@@ -40,6 +42,16 @@ class Reason(StrEnum):
     SCAN_VOID = "scan_void"
     VOTER_STALLED = "voter_stalled"
     BOARD_FAULT = "board_fault"
+    SELF_TEST_FAILED = "self_test_failed"
+    OTHER_CHANNEL_SILENT = "other_channel_silent"
+    CHANNELS_DISAGREE = "channels_disagree"
+    RELAY_NOT_OPEN = "relay_not_open"
+    RELAY_STUCK_OPEN = "relay_stuck_open"
+
+    # Found by a voter, and latched until `lxradar reset`.
+    RELAY_WELDED = "relay_welded"
+    OTHER_RELAY_STUCK = "other_relay_stuck"
+    PARAMETERS_CORRUPT = "parameters_corrupt"
 
     # Found by a radar node.
     RADAR_OFFLINE = "radar_offline"

@@ -24,15 +24,18 @@ from radar_node.reflector import Calibration, calibrate, range_m
 from radar_node.spectra import point_response, profile_noise_ratio
 
 MAX_DIMENSIONS = 512
-CREEP_RAD = 0.085
+CREEP_RAD = 0.07
 """Allowed to every fixed echo on top of what the commissioning recordings show, since they are few."""
-JITTER_WEIGHT = 2.5
+JITTER_WEIGHT = 1.5
 """Frame-to-frame jitter also shows where echoes lie that cancel in the mean, and so where creep will come."""
-DRIFT_WEIGHT = 0.5
-FLOOR_SHARE = 0.002
+DRIFT_WEIGHT = 0.7
+FLOOR_SHARE = 0.001
 """Of the smallest obstacle's power in every bin. Echoes far below it are not worth resolving."""
 MISFIT_SHARE = 1e-5
 """Of the baseline's power in every bin: no real echo has quite the ideal shape."""
+REFLECTOR_SHARE = 0.15
+"""Of its amplitude, in each receiver. The reflector is steady, but traffic may share its bin; so the gain
+rests on the clutter wherever there is enough of that."""
 LEAKAGE_BINS = 1.25
 _FIT_STEP = 0.25
 _FIT_ROUNDS = 25
@@ -93,6 +96,9 @@ def learn_clutter(
     power = grid.fit(JITTER_WEIGHT * jitter + DRIFT_WEIGHT * drift, JITTER_WEIGHT * known)
     power += CREEP_RAD**2 * fixed_power
     power += FLOOR_SHARE * smallest_m2 * _FIT_STEP / power.shape[1] * floor[:, None] ** 2
+
+    reflector = point_response(length, np.array([calibration.position]))[:, band] * calibration.amplitude
+    known += REFLECTOR_SHARE**2 * np.kron(np.eye(receivers), _covariance(reflector, 1))
 
     creep, vectors = linalg.eigh(grid.covariance(power) + 0.25 * jitter + known - noise, noise)
     rotation = vectors.conj().T

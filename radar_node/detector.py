@@ -5,6 +5,7 @@ so a verdict holds no evidence older than its frame, and a parked car never beco
 """
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +31,17 @@ MAX_MOVING_LOOKS = 6
 MAX_OBSTACLES = 8
 MIN_PROVABLE_SHARE = 0.5
 """Of the points provable at commissioning. If noise and loss leave fewer, the radar reports low margin."""
+
+
+@dataclass
+class _Findings:
+    """What a frame's looks add up to."""
+
+    grades: Indices
+    """How well every look so far shows each test point to be empty."""
+    obstacles: list[tuple[int, Obstacle]] = field(default_factory=list)
+    """Each with its nearest test point."""
+    suspect: bool = False
 
 
 class Detector:
@@ -69,15 +81,19 @@ class Detector:
         fault = sight.fault or (
             Reason.LOW_MARGIN if noise_ratio > self._noise_limit * sight.gain**2 else None
         )
-        if fault and not sight.only_reflector:
+        if fault and not sight.maybe_shadow:
             return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db)
 
-        proven = np.full(self._coverage.steps.size, fault is None)
-        found = self._examine(fit, sight, proven) or self._examine_movers(fit, sight, proven)
-        if fault and not found:
+        findings = _Findings(
+            np.full(self._coverage.steps.size, proof.UNPROVEN if fault else proof.PROVEN, np.uint8)
+        )
+        self._examine(fit, sight, findings)
+        self._examine_movers(fit, sight, findings)
+        # With a large obstacle in view, a dimmed reflector is its shadow: nothing is proven, nothing broken.
+        least_m2 = self._site.zone.min_obstacle_rcs_m2
+        if fault and not any(obstacle.rcs_m2 >= least_m2 for _, obstacle in findings.obstacles):
             return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db)
-        # With an obstacle in view, a dimmed reflector is its shadow: nothing is proven, but nothing is broken.
-        return self._verdict(proven, found, sight)
+        return self._verdict(findings, sight)
 
     def _fit_standing(self, noise_ratio: float) -> tuple[Fit, Sight]:
         band = self._spectra.profile[:, self._model.band]
@@ -90,26 +106,24 @@ class Detector:
                 break
         return fit, self._sight.judge(band, fit)
 
-    def _examine(
-        self, fit: Fit, sight: Sight, proven: Mask, distinct: Mask | None = None
-    ) -> list[tuple[int, Obstacle]]:
-        """Strike from `proven` what this look leaves in doubt. Returns its obstacles and their test points."""
+    def _examine(self, fit: Fit, sight: Sight, findings: _Findings, distinct: Mask | None = None) -> None:
         reading = self._reader.read(fit, sight.gain, sight.turn_rad)
-        peaks = proof.judge(reading.sizes, reading.doubts, self._reader.rows, proven)
-        if distinct is not None:
-            peaks = peaks[distinct[self._movers.point_bins[peaks]]]
-        return self._obstacles(fit, reading, peaks, sight) if peaks.size else []
+        peaks = proof.judge(reading.sizes, reading.doubts, self._reader.rows, findings.grades)
+        findings.suspect |= reading.fringe or peaks.size > 0
+        if peaks.size:
+            sizes = reading.sizes[peaks]
+            sure = (sizes >= proof.BLOCKING_SIZE) & (sizes >= proof.BLOCKING_SIGMAS * reading.doubts[peaks])
+            if distinct is not None:
+                sure &= distinct[self._movers.point_bins[peaks]]
+            if sure.any():
+                findings.obstacles += self._obstacles(fit, reading, peaks[sure], sight)
 
-    def _examine_movers(self, standing: Fit, sight: Sight, proven: Mask) -> list[tuple[int, Obstacle]]:
-        found: list[tuple[int, Obstacle]] = []
+    def _examine_movers(self, standing: Fit, sight: Sight, findings: _Findings) -> None:
         for index, look in enumerate(self._movers.looks(self._spectra, standing.gains, sight.gain)):
-            if found or index >= MAX_MOVING_LOOKS:
-                proven &= ~look.notable[self._movers.point_bins]
+            if findings.obstacles or index >= MAX_MOVING_LOOKS:
+                findings.grades[look.notable[self._movers.point_bins]] = proof.UNPROVEN
             else:
-                found = self._examine(
-                    self._reader.fit(look.band, standing=False), sight, proven, look.distinct
-                )
-        return found
+                self._examine(self._reader.fit(look.band, standing=False), sight, findings, look.distinct)
 
     def _obstacles(
         self, fit: Fit, reading: Reading, peaks: Indices, sight: Sight
@@ -137,10 +151,10 @@ class Detector:
         x_m, y_m = self._radar.plan(distance_m, azimuth_deg)
         return Obstacle(x_m, y_m, self._site.zone.min_obstacle_rcs_m2 * size**2, distance_m * spread_rad)
 
-    def _verdict(self, proven: Mask, found: list[tuple[int, Obstacle]], sight: Sight) -> Verdict:
+    def _verdict(self, findings: _Findings, sight: Sight) -> Verdict:
         coverage = self._coverage
-        cells = proof.empty_cells(proven, coverage.members, coverage.starts, coverage.watched)
-        for point, obstacle in found:
+        cells = proof.cell_states(findings.grades, coverage.members, coverage.starts, coverage.watched)
+        for point, obstacle in findings.obstacles:
             aside_m = (
                 np.radians(coverage.azimuths_deg - coverage.azimuths_deg[point]) * coverage.ranges_m[point]
             )
@@ -148,8 +162,8 @@ class Detector:
                 abs(aside_m) <= obstacle.spread_m
             )
             cells[self._owners[near[coverage.members]]] = CellState.OCCUPIED
-        obstacles = tuple(obstacle for _, obstacle in found)
-        return Verdict(cells.tobytes(), frozenset(), obstacles, sight.reflector_db)
+        obstacles = tuple(obstacle for _, obstacle in findings.obstacles)
+        return Verdict(cells.tobytes(), frozenset(), obstacles, sight.reflector_db, findings.suspect)
 
     def _tolerable_noise(self) -> float:
         """The noise, against commissioning and at its gain, that leaves `MIN_PROVABLE_SHARE` provable."""
@@ -170,7 +184,7 @@ class Detector:
         self._spectra.profile[:] = self._model.mean
         self._spectra.cube[:, 1:] = 1e6
         fit, sight = self._fit_standing(1.0)
-        proven = np.ones(self._coverage.steps.size, np.bool_)
-        self._examine(fit, sight, proven)
-        self._examine_movers(fit, sight, proven)
-        self._verdict(proven, [], sight)
+        findings = _Findings(np.zeros(self._coverage.steps.size, np.uint8))
+        self._examine(fit, sight, findings)
+        self._examine_movers(fit, sight, findings)
+        self._verdict(findings, sight)

@@ -15,7 +15,7 @@ DEAD_DB = -15.0
 """Noise this far above, or below, its level at commissioning."""
 REMEMBERED_FRAMES = 1024
 LOSS_WINDOW_FRAMES = 10
-"""One lost frame among this many is borne; a second is a fault."""
+"""One lost frame among this many is borne; a second is a fault until it has left the window."""
 
 
 class FrameChecks:
@@ -24,7 +24,7 @@ class FrameChecks:
         self._fingerprints: deque[float] = deque(maxlen=REMEMBERED_FRAMES * len(baseline.noise))
         self._known: set[float] = set()
         self._number: int | None = None
-        self._last_loss: int | None = None
+        self._gaps: deque[int] = deque(maxlen=LOSS_WINDOW_FRAMES)
 
     def faults(self, number: int, spectra: Spectra) -> set[Reason]:
         faults = self._count(number)
@@ -43,15 +43,11 @@ class FrameChecks:
 
     def _count(self, number: int) -> set[Reason]:
         previous, self._number = self._number, number
-        if previous is None or number == previous + 1:
-            return set()
-        if number <= previous:
-            # A restarted radar counts afresh, and its next frame is believed again.
-            self._last_loss = None
+        if previous is not None and number <= previous:
+            # A restarted radar counts afresh, so its next frame is believed again.
             return {Reason.FRAMES_FROZEN}
-        last_loss, self._last_loss = self._last_loss, number
-        again = last_loss is not None and number - last_loss <= LOSS_WINDOW_FRAMES
-        return {Reason.FRAMES_LOST} if again or number > previous + 2 else set()
+        self._gaps.append(0 if previous is None else number - previous - 1)
+        return {Reason.FRAMES_LOST} if sum(self._gaps) > 1 else set()
 
     def _repeats(self, fingerprints: list[float]) -> bool:
         """Whether any receiver gave these very samples before, or two gave the same."""

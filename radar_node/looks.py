@@ -53,8 +53,10 @@ class Reading:
     doubts: Reals
     """For each test point, as shares of the smallest obstacle's amplitude."""
     nearest: Indices
-    """For each echo, the nearest test point at which it might lie, or -1 if it is outside."""
+    """For each echo, the nearest test point, or -1 if it is outside."""
     errors_rad: Reals
+    fringe: bool
+    """An echo outside might yet be an obstacle inside."""
 
 
 class LookReader:
@@ -70,13 +72,14 @@ class LookReader:
         self._edge_steps = max(proof.EDGE_M / waveform.range_bin_m * STEPS_PER_BIN, 1.0)
         tilt_rad = OSCILLATOR_PPM * 1e-6 * 4 * math.pi * waveform.range_bin_m / waveform.wavelength_m
         self._drift_shares = np.append(np.full(frame_format.receivers, 2.0), tilt_rad)
+        self._overlaps = model.overlaps.reshape(-1, model.creep.size)
         self.whiten(1.0, 1.0)
 
     def whiten(self, noise_ratio: float, gain: float) -> None:
         """Weigh later looks for this noise power and amplitude gain, both against commissioning."""
         precisions = 1 / (noise_ratio + gain**2 * self._model.creep)
         self._weights = np.sqrt(precisions)
-        self._norms = self._model.overlaps @ precisions.astype(complex)
+        self._norms = (self._overlaps @ precisions.astype(complex)).reshape(self._model.overlaps.shape[:2])
         self._drifts = self._model.drifts * self._weights
         self._drift_precisions = (gain * self._drift_shares) ** -2
 
@@ -93,8 +96,9 @@ class LookReader:
         """Measure the zone, given the amplitude gain and the phase slope that the radar has drifted by."""
         responses, weights = self._model.responses, self._weights
         turns = self._turns * complex(math.cos(turn_rad), math.sin(turn_rad))
-        nearest, errors_rad = proof.locate(
-            fit.echoes, responses, weights, self.rows, turns, self._edges_rad, self._edge_steps
+        smallest = gain * self._smallest
+        nearest, errors_rad, fringe = proof.locate(
+            fit.echoes, responses, weights, self.rows, turns, smallest, self._edges_rad, self._edge_steps
         )
         outside = nearest < 0
         count = len(self._drifts) * bool(fit.gains.size)
@@ -107,9 +111,9 @@ class LookReader:
             weights,
         )
         sizes, doubts = proof.measure(
-            fit.look, nuisance, responses, weights, self._norms, self.rows, turns, gain * self._smallest
+            fit.look, nuisance, responses, weights, self._norms, self.rows, turns, smallest
         )
-        return Reading(sizes, doubts, nearest, errors_rad)
+        return Reading(sizes, doubts, nearest, errors_rad, fringe)
 
     def _body_widths_rad(self, fit: Fit) -> Reals:
         """The spread in phase slope of a vehicle at each echo, which is less towards endfire."""

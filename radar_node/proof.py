@@ -15,23 +15,31 @@ from radar_node.compiled import Complexes, Indices, Mask, Reals, kernel, power_o
 from radar_node.coverage import STEPS_PER_BIN
 from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, beam, inner, respond
 
-BLOCKING_SIZE = 0.45
-"""An echo of this share of the smallest obstacle's amplitude (-7 dB) blocks."""
-BLOCKING_SIGMAS = 4.0
-"""How many doubts an echo must stand above nothing to count as seen."""
-PROOF_SIZE = 0.85
-PROOF_SIGMAS = 2.5
+BLOCKING_SIZE = 0.55
+BLOCKING_SIGMAS = 4.5
+"""An echo of this share of the smallest obstacle's amplitude (-5 dB), and this many doubts, is an obstacle."""
+SUSPECT_SIZE = 0.4
+SUSPECT_SIGMAS = 3.0
+"""One of this share (-8 dB), and this many doubts, is suspect."""
+PROOF_SIZE = 0.95
+PROOF_SIGMAS = 2.0
 """A point is empty if its size, plus this many doubts, stays below `PROOF_SIZE`."""
+HOLD_SIGMAS = 0.75
+"""With this many, it is probably empty."""
 
-EDGE_M = 0.2
-EDGE_SIGMAS = 3.5
-MAX_EDGE_RAD = 0.6
-"""An echo is outside only if it clears the zone by `EDGE_M` and by `EDGE_SIGMAS` of its own error."""
+EDGE_M = 0.1
+"""An echo that the fit puts this near the zone counts as inside it."""
+FRINGE_SIGMAS = 3.0
+"""An echo further out is suspect if an obstacle inside would be within this many errors of it."""
+SIZE_ERROR = 0.1
+MAX_SLOPE_ERROR_RAD = 0.25
 BODY_HALF_WIDTH_M = 0.5
 BODY_DEPTH_BINS = 0.15
 """An outside echo may be several on one vehicle; these are the spreads, as standard deviations."""
 
-_EMPTY = int(CellState.EMPTY)
+UNPROVEN, PROBABLE, PROVEN = range(3)
+"""The grades of a test point."""
+_STATES = np.array([CellState.CANNOT_TELL, CellState.PROBABLY_EMPTY, CellState.EMPTY], np.uint8)
 
 
 @kernel
@@ -41,31 +49,40 @@ def locate(
     weights: Reals,
     rows: Indices,
     turns: Complexes,
+    smallest: Reals,
     edges_rad: Reals,
     edge_steps: float,
-) -> tuple[Indices, Reals]:
-    """For each echo, the nearest test point at which it might lie (-1 if none), and its slope's error."""
+) -> tuple[Indices, Reals, bool]:
+    """Sort the echoes into inside and outside.
+
+    Returns each one's nearest test point (-1 if it is outside) and the error of its slope, and whether any
+    of those outside might, for all that the fit can tell, be an obstacle inside.
+    """
     nearest = np.full(len(echoes), -1)
     errors = np.zeros(len(echoes))
     shape = np.empty((3, weights.size), np.complex128)
+    suspect = False
     for index in range(len(echoes)):
-        step = echoes[index, STEP]
+        step, amplitude = echoes[index, STEP], np.hypot(echoes[index, REAL], echoes[index, IMAGINARY])
         respond(responses, weights, step, echoes[index, SLOPE], shape)
-        power = echoes[index, REAL] ** 2 + echoes[index, IMAGINARY] ** 2
-        errors[index] = _error(shape[0], shape[2], power)
-        range_margin = edge_steps + min(EDGE_SIGMAS * _error(shape[0], shape[1], power), STEPS_PER_BIN / 2)
-        slope_margin = min(EDGE_SIGMAS * errors[index], MAX_EDGE_RAD)
+        errors[index] = min(_error(shape[0], shape[2], amplitude**2), MAX_SLOPE_ERROR_RAD)
+        step_error = min(_error(shape[0], shape[1], amplitude**2), STEPS_PER_BIN / 5)
+        amplitude_error = np.hypot(SIZE_ERROR * amplitude, 1 / np.sqrt(2 * inner(shape[0], shape[0]).real))
+        reach = edge_steps + FRINGE_SIGMAS * step_error
         back = np.exp(-1j * echoes[index, SLOPE])
-        least = 1.0
-        for point in range(np.searchsorted(rows, step - range_margin), rows.size):
-            if rows[point] > step + range_margin:
-                break
+        closest, likeliest = 1.0, np.inf
+        for point in range(np.searchsorted(rows, step - reach), np.searchsorted(rows, step + reach)):
+            along = abs(rows[point] - step)
             across = 0.0 if responses.shape[1] == 1 else abs(np.angle(turns[point] * back))
-            distance = ((rows[point] - step) / range_margin) ** 2
-            distance += (across / (slope_margin + edges_rad[point])) ** 2
-            if distance < least:
-                nearest[index], least = point, distance
-    return nearest, errors
+            distance = max(along / edge_steps, across / edges_rad[point])
+            if distance < closest:
+                nearest[index], closest = point, distance
+            sigmas = (max(along - edge_steps / 2, 0.0) / step_error) ** 2
+            sigmas += (max(across - edges_rad[point] / 2, 0.0) / errors[index]) ** 2
+            sigmas += (max(smallest[point] - amplitude, 0.0) / amplitude_error) ** 2
+            likeliest = min(likeliest, sigmas)
+        suspect |= nearest[index] < 0 and likeliest < FRINGE_SIGMAS**2
+    return nearest, errors, suspect
 
 
 @kernel
@@ -157,8 +174,8 @@ def measure(
 
 
 @kernel
-def judge(sizes: Reals, doubts: Reals, rows: Indices, proven: Mask) -> Indices:
-    """Strike the points that are not shown empty from `proven`. Returns the points where an obstacle is seen.
+def judge(sizes: Reals, doubts: Reals, rows: Indices, grades: Indices) -> Indices:
+    """Lower each point's grade to what this look supports. Returns the peaks that are at least suspect.
 
     At each range only the direction that explains most is judged, and only where that peaks in range.
     Otherwise a bird near boresight would count as a large echo at the edge of the beam.
@@ -166,8 +183,9 @@ def judge(sizes: Reals, doubts: Reals, rows: Indices, proven: Mask) -> Indices:
     best = np.zeros(rows[-1] - rows[0] + 3, np.int64)
     sigmas = np.zeros(best.size)
     for point in range(rows.size):
-        upper = sizes[point] + PROOF_SIGMAS * doubts[point]
-        proven[point] &= upper < PROOF_SIZE and sizes[point] < BLOCKING_SIZE
+        room = PROOF_SIZE - sizes[point]
+        if not room > PROOF_SIGMAS * doubts[point]:  # written so that a NaN lowers the grade
+            grades[point] = min(grades[point], PROBABLE if room > HOLD_SIGMAS * doubts[point] else UNPROVEN)
         slot, seen = rows[point] - rows[0] + 1, sizes[point] / doubts[point]
         tie = seen > sigmas[slot] * (1 - 1e-9)
         if seen > sigmas[slot] * (1 + 1e-9) or (tie and sizes[point] > sizes[best[slot]]):
@@ -175,20 +193,20 @@ def judge(sizes: Reals, doubts: Reals, rows: Indices, proven: Mask) -> Indices:
     found = 0
     for slot in range(1, best.size - 1):
         point = best[slot]
-        peak = sigmas[slot] >= max(sigmas[slot - 1], sigmas[slot + 1], BLOCKING_SIGMAS)
-        if peak and sizes[point] >= BLOCKING_SIZE:
+        peak = sigmas[slot] >= max(sigmas[slot - 1], sigmas[slot + 1], SUSPECT_SIGMAS)
+        if peak and sizes[point] >= SUSPECT_SIZE:
             best[found] = point
             found += 1
     return best[:found]
 
 
 @kernel
-def empty_cells(proven: Mask, members: Indices, starts: Indices, watched: Mask) -> Indices:
-    """A cell is empty if this radar watches it and every one of its points is proven."""
-    cells = np.zeros(watched.size, np.uint8)
+def cell_states(grades: Indices, members: Indices, starts: Indices, watched: Mask) -> Indices:
+    """A cell that this radar watches has the lowest grade of its points."""
+    cells = np.empty(watched.size, np.uint8)
     for cell in range(watched.size):
-        empty = watched[cell]
+        grade = PROVEN if watched[cell] else UNPROVEN
         for index in range(starts[cell], starts[cell + 1]):
-            empty &= proven[members[index]]
-        cells[cell] = _EMPTY * empty
+            grade = min(grade, grades[members[index]])
+        cells[cell] = _STATES[grade]
     return cells

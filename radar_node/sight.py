@@ -29,7 +29,13 @@ GONE_DB = 15.0
 """The reflector against the clutter."""
 MAX_IMBALANCE_DB = 6.0
 MAX_TURN_DEG = 4.0
-MAX_BEND_RAD = 0.35
+MAX_BEND_RAD = 0.12
+MAX_SHIFT_BINS = 0.2
+"""How far the reflector may move, in phase slope and in range."""
+_PLANE_WAVE_DB = 0.5
+_TRAFFIC_BINS, _TRAFFIC_SIZE = 8.0, 0.05
+"""An echo this near the reflector, with this share of its amplitude, may have others right on it."""
+_NEAR_BINS = 6.0
 _SAME_BINS, _SAME_RAD = 0.5, 0.5
 """A fitted echo this near the reflector is the reflector itself, changed."""
 
@@ -41,8 +47,8 @@ class Sight:
     """The amplitude gain against commissioning by which echoes are sized."""
     turn_rad: float
     reflector_db: float
-    only_reflector: bool = False
-    """The clutter is as it should be, so something in the way could explain the fault."""
+    maybe_shadow: bool = False
+    """Something in the way could explain the fault."""
 
 
 class SightCheck:
@@ -51,10 +57,15 @@ class SightCheck:
         self._receivers, length = model.mean.shape
         self._max_turn_rad = endfire_slope_rad(frame_format) * math.sin(math.radians(MAX_TURN_DEG))
         self._positions = (np.arange(len(model.responses)) + model.first_step) / STEPS_PER_BIN
-        response = point_response(length, np.array([model.calibration.position]))[0, model.band]
-        self._probe = response.conj() / np.sum(abs(response) ** 2)
-        self._spill = point_response(length, self._positions)[:, model.band] @ self._probe
-        self._expected = model.mean[:, model.band] @ self._probe
+        nearby = model.calibration.position + np.array([-0.01, 0.0, 0.01])
+        before, response, after = point_response(length, nearby)[:, model.band]
+        # The reflector's response and its derivative by range: a monopulse pair.
+        self._probes = np.array(
+            [shape.conj() / np.vdot(shape, shape) for shape in (response, (after - before) / 0.02)]
+        )
+        self._spill = point_response(length, self._positions)[:, model.band] @ self._probes[0]
+        self._expected, slant = self._probes @ model.mean[:, model.band].T
+        self._usual_shift = (np.vdot(self._expected, slant) / np.vdot(self._expected, self._expected)).real
         levels = np.sum(abs(model.mean[:, model.band]) ** 2, axis=0)
         self._lit = np.flatnonzero(levels >= min(np.median(levels), 1e-3 * model.calibration.amplitude**2))
         self._lit_levels = levels[self._lit]
@@ -67,44 +78,57 @@ class SightCheck:
 
     def judge(self, band: Complexes, fit: Fit) -> Sight:
         gain, turn_rad, imbalance_db = _summarise(fit.gains)
-        raw = band @ self._probe / self._expected
-        own, twin = self._without_others(raw, fit, gain)
-        level, bend_rad, _ = _summarise(own)
-        # Other echoes may dim the reflector, but a fit must not conjure up one that is not in the samples.
-        level = min(level, 2.5 * _summarise(raw)[0])
+        level, displaced = self._reflector(band, fit, gain)
         level_db, clutter_db = _db(level), _db(gain)
+        lost = (
+            Reason.REFLECTOR_LOST if level_db < max(clutter_db - GONE_DB, -LOST_DB) else Reason.REFLECTOR_WEAK
+        )
 
-        fault, only_reflector = None, False
-        if imbalance_db > MAX_IMBALANCE_DB and clutter_db > -MAX_LOSS_DB:
-            fault = Reason.DEAD_RECEIVER
-        elif clutter_db < -MAX_LOSS_DB and level_db < -DIMMED_DB:
-            fault = Reason.REFLECTOR_LOST if level_db < -LOST_DB else Reason.REFLECTOR_WEAK
-        elif abs(turn_rad) > self._max_turn_rad:
-            fault = Reason.RADAR_TURNED
-        elif clutter_db > MAX_GAIN_DB:
-            fault = Reason.GAIN_HIGH
-        elif level_db < clutter_db - DIMMED_DB or level_db < -MAX_LOSS_DB:
-            fault = Reason.REFLECTOR_LOST if level_db < clutter_db - GONE_DB else Reason.REFLECTOR_WEAK
-            fault, only_reflector = Reason.REFLECTOR_DISPLACED if twin else fault, True
-        elif abs(math.remainder(bend_rad - turn_rad, math.tau)) > MAX_BEND_RAD:
-            fault, only_reflector = Reason.REFLECTOR_DISPLACED, True
-        elif clutter_db < level_db - DIMMED_DB:
-            fault = Reason.LOW_MARGIN
-        return Sight(fault, gain if fault else min(gain, 1.25 * level), turn_rad, level_db, only_reflector)
+        if clutter_db < -MAX_LOSS_DB and level_db < -DIMMED_DB:
+            return Sight(lost, 1.0, 0.0, level_db, maybe_shadow=True)
+        if imbalance_db > MAX_IMBALANCE_DB:
+            return Sight(Reason.DEAD_RECEIVER, gain, turn_rad, level_db)
+        if abs(turn_rad) > self._max_turn_rad:
+            return Sight(Reason.RADAR_TURNED, gain, turn_rad, level_db)
+        if clutter_db > MAX_GAIN_DB:
+            return Sight(Reason.GAIN_HIGH, gain, turn_rad, level_db)
+        if displaced:
+            return Sight(Reason.REFLECTOR_DISPLACED, gain, turn_rad, level_db)
+        if level_db < max(clutter_db - DIMMED_DB, -MAX_LOSS_DB):
+            return Sight(lost, max(gain, 1.0), turn_rad, level_db, maybe_shadow=True)
+        if clutter_db < level_db - DIMMED_DB - 3:  # the reflector is in sight, but the zone is screened
+            return Sight(Reason.LOW_MARGIN, 1.0, turn_rad, level_db, maybe_shadow=True)
+        return Sight(None, min(gain, 1.4 * level), turn_rad, level_db)
 
-    def _without_others(self, raw: Complexes, fit: Fit, gain: float) -> tuple[Complexes, bool]:
-        """The reflector in each receiver, and whether an echo of its size stands near it instead."""
+    def _reflector(self, band: Complexes, fit: Fit, gain: float) -> tuple[float, bool]:
+        """The reflector's amplitude against commissioning, and whether it has moved."""
         calibration = self._model.calibration
+        raw, slant = self._probes @ band.T
+        # Dividing by the clutter's gains leaves each receiver's reflector, ideally 1.
+        scale = 1 / (self._expected * (fit.gains + 1e-9))
+        level = abs(np.mean(raw * scale))
         apart = abs(fit.positions - calibration.position)
-        if not (apart < 4).any():
-            return raw, False
         aside = abs(np.angle(np.exp(1j * (fit.slopes_rad - calibration.slope_rad))))
+
+        sizes = abs(fit.amplitudes) / (gain * calibration.amplitude + 1e-30)
+        if not ((apart > _SAME_BINS) & (apart < _TRAFFIC_BINS) & (sizes > _TRAFFIC_SIZE)).any():
+            _, bend_rad, imbalance_db = _summarise(raw * scale)
+            shift = np.vdot(raw, slant).real / max(np.vdot(raw, raw).real, 1e-30) - self._usual_shift
+            # One plane wave is equally strong in all receivers. With traffic in its bin, it rarely is.
+            alone = imbalance_db < _PLANE_WAVE_DB and _db(level) > -DIMMED_DB
+            if alone and (abs(bend_rad) > MAX_BEND_RAD or abs(shift) > MAX_SHIFT_BINS):
+                return gain * level, True
         other = (apart > _SAME_BINS) | (aside > _SAME_RAD)
+        if not (other & (apart < _NEAR_BINS)).any():
+            return gain * level, False
+
         amplitudes = fit.amplitudes[other]
         spill = amplitudes * np.interp(fit.positions[other], self._positions, self._spill)
         foreign = spill @ steering(self._receivers, fit.slopes_rad[other]) / calibration.corrections
-        twin = (apart[other] < 4) & (abs(amplitudes) > 0.5 * gain * calibration.amplitude)
-        return raw - foreign / self._expected, bool(twin.any())
+        own = abs(np.mean((raw - foreign) * scale))
+        twin = (apart < _NEAR_BINS) & (aside < 2 * _SAME_RAD) & (sizes > 0.5)
+        # Traffic may dim the reflector, but a fit must not conjure up one that is not in the samples.
+        return gain * max(level, min(own, 2.5 * level)), _db(own) < -2 * DIMMED_DB and bool(twin[other].any())
 
 
 def _summarise(gains: Complexes) -> tuple[float, float, float]:

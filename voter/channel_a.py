@@ -1,11 +1,12 @@
 """Voting channel A: an explicit state machine over sets of cells. Rule ids are those of docs/voting-rules.md."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from crossing.verdict import CellState, Decision, Reason, Request
-from voter.contract import Inputs, Report, Rules, Vote
+from crossing.verdict import CellState, Decision, Reason, Request, Verdict
+from voter.contract import DAZZLE, ChainTest, Inputs, News, Report, Rules, Vote
 
 _STATES = bytes(CellState)
 
@@ -18,157 +19,274 @@ class Phase(Enum):
     GRANTED = auto()
 
 
+@dataclass(frozen=True)
+class _Doubts:
+    """The cells that one report does not call empty."""
+
+    unknown: frozenset[int]
+    marginal: frozenset[int]
+
+
 @dataclass
 class _Radar:
-    run: deque[frozenset[int]]
-    """For each of the last usable reports, the cells that it left in doubt."""
+    run: deque[_Doubts] = field(default_factory=deque)
+    """The last usable reports."""
     latest: Report | None = None
-    faults: frozenset[Reason] = field(default_factory=frozenset)
+    faults: frozenset[Reason] = frozenset()
+    quiet: bool = False
+    tested_at_s: float | None = None
+
+
+@dataclass
+class _Scan:
+    started_at_s: float
+    obstacle_at_s: float | None = None
+    other_seen_open: bool = False
+    has_permitted: bool = False
 
 
 class ChannelA:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self._phase = Phase.UNARMED  # S1
-        self._radars = {name: _Radar(deque(maxlen=rules.clear_frames)) for name in rules.radar_ids}
+        self._scan = _Scan(0.0)
+        """The current one while scanning, and meaningless otherwise."""
+        self._radars = {name: _Radar() for name in rules.radar_ids}
+        self._other: News | None = None
+        self._was_clear = False
         self._stepped_at_s: float | None = None
-        self._invalid_since_s: float | None = None
-        self._obstacle_at_s: float | None = None
         self._armed_at_s = 0.0
-        self._started_at_s = 0.0
+        self._since_s: dict[str, float] = {}
+        """When each condition that holds began to."""
+        self._abandoned_for: set[Reason] = set()
+        self._latch: set[Reason] = set()
 
     def step(self, inputs: Inputs, now_s: float) -> Vote:
         request = inputs.request if inputs.board_ok else None
         stalled = self._stepped_at_s is not None and not self._recent(self._stepped_at_s, now_s)
         self._stepped_at_s = now_s
         self._follow_request(request, stalled, now_s)
-
-        for radar in self._radars.values():
-            if self._is_silent(radar, now_s):  # R7
-                self._break_run(radar)
-        for report in inputs.reports:
-            if report.radar_id in self._radars:
-                self._take(self._radars[report.radar_id], report, now_s)
+        self._take_news(inputs.news, now_s)
+        self._take_reports(inputs.reports, now_s)
+        self._supervise_relays(inputs, request is not None and not stalled, now_s)
 
         troubles = self._troubles(now_s)
+        changing_over = not self._outlasts("V5", request is Request.INVALID, self._rules.changeover_s, now_s)
         if self._scanning:
-            decision, reasons = self._vote_in_scan(bool(troubles), now_s)
+            decision, reasons = self._vote_in_scan(troubles, self._relays_proven_open(inputs), now_s)
             self._phase = Phase.GRANTED if decision is Decision.CLEAR else Phase.PROVING
         else:
-            decision, reasons = self._vote_without_scan(request, stalled, now_s)
-        return Vote(decision, frozenset(reasons | troubles))
+            decision, reasons = self._vote_without_scan(request, stalled, changing_over)
+        self._was_clear = decision is Decision.CLEAR
+        self._scan.has_permitted |= self._was_clear
+        return Vote(decision, frozenset(reasons | troubles | self._latch), frozenset(self._latch))
 
     @property
     def _scanning(self) -> bool:
         return self._phase in (Phase.PROVING, Phase.GRANTED)
 
     def _recent(self, then_s: float, now_s: float) -> bool:
-        return 0 <= now_s - then_s <= self._rules.max_age_s  # R2
+        return 0 <= now_s - then_s <= self._rules.max_age_s  # X1
+
+    def _is_silent(self, latest: Report | News | None, now_s: float) -> bool:
+        return latest is None or not self._recent(latest.challenged_at_s, now_s)
+
+    def _outlasts(self, rule: str, holds: bool, limit_s: float, now_s: float) -> bool:
+        if not holds:
+            self._since_s.pop(rule, None)
+            return False
+        return now_s - self._since_s.setdefault(rule, now_s) > limit_s
+
+    def _break_runs(self, *radars: _Radar) -> None:
+        for radar in radars:
+            radar.run.clear()
+        if self._phase is Phase.GRANTED:  # S7
+            self._phase = Phase.PROVING
 
     def _follow_request(self, request: Request | None, stalled: bool, now_s: float) -> None:
         if stalled or request is None:  # S2
             self._phase = Phase.UNARMED
         if request is Request.ABSENT:  # S3
             self._phase, self._armed_at_s = Phase.ARMED, now_s
+            self._abandoned_for.clear()
         elif request is Request.PRESENT and self._phase is Phase.ARMED:  # S4, S6
-            self._phase, self._started_at_s, self._obstacle_at_s = Phase.PROVING, now_s, None
-            for radar in self._radars.values():
-                radar.run.clear()
-        elif request is not Request.PRESENT and self._scanning:  # S5
+            self._phase, self._scan = Phase.PROVING, _Scan(now_s)
+            self._break_runs(*self._radars.values())
+        elif request is Request.INVALID and self._scanning:  # S5
             self._phase = Phase.UNARMED
 
-        if request is not Request.INVALID:
-            self._invalid_since_s = None
-        elif self._invalid_since_s is None:
-            self._invalid_since_s = now_s
+    def _take_news(self, news: Sequence[News], now_s: float) -> None:
+        for item in news:
+            previous = self._other
+            overtaken = previous is not None and item.challenged_at_s < previous.challenged_at_s
+            if overtaken or not self._recent(item.challenged_at_s, now_s):  # X2
+                continue
+            self._other = item
+            if _says_clear(previous) and not _says_clear(item):  # X3
+                self._break_runs(*self._radars.values())
+        if self._is_silent(self._other, now_s):  # X4
+            self._break_runs(*self._radars.values())
 
-    def _is_silent(self, radar: _Radar, now_s: float) -> bool:
-        return radar.latest is None or not self._recent(radar.latest.challenged_at_s, now_s)
-
-    def _break_run(self, radar: _Radar) -> None:
-        radar.run.clear()
-        if self._phase is Phase.GRANTED:  # S7
-            self._phase = Phase.PROVING
+    def _take_reports(self, reports: Sequence[Report], now_s: float) -> None:
+        for radar in self._radars.values():
+            if self._is_silent(radar.latest, now_s):  # R7
+                self._break_runs(radar)
+        for report in reports:
+            if report.radar_id in self._radars:
+                self._take(self._radars[report.radar_id], report, now_s)
 
     def _take(self, radar: _Radar, report: Report, now_s: float) -> None:
         verdict, previous = report.verdict, radar.latest
-        sees_obstacle = bool(verdict.obstacles) or CellState.OCCUPIED in verdict.cells
+        sees_obstacle = _shows_obstacle(verdict)
         if sees_obstacle:  # R1; a scan's start forgets what came before it
-            self._obstacle_at_s = now_s
+            self._scan.obstacle_at_s = now_s
 
         in_order = previous is None or _order(report) > _order(previous)
-        if not (in_order and self._recent(report.challenged_at_s, now_s)):  # R3
-            self._break_run(radar)
+        if not (in_order and self._recent(report.challenged_at_s, now_s)):  # R2
+            self._break_runs(radar)
             return
 
         radar.latest, radar.faults = report, verdict.faults
-        if len(verdict.cells) != self._rules.cell_count or verdict.cells.translate(None, _STATES):  # R4
+        if len(verdict.cells) != self._rules.cell_count or verdict.cells.translate(None, _STATES):  # R3
             radar.faults |= {Reason.BAD_VERDICT}
+        radar.quiet = not radar.faults and not sees_obstacle
+        if report.test is not None:
+            self._mark_test(radar, report.test, report.challenged_at_s)
 
-        belongs = (
-            self._scanning and report.challenged_at_s >= self._started_at_s + self._rules.frame_interval_s
-        )
+        opens_at_s = self._scan.started_at_s + self._rules.frame_interval_s
+        belongs = self._scanning and report.challenged_at_s >= opens_at_s
         calm = not verdict.suspect or self._phase is Phase.GRANTED
-        usable = belongs and calm and not radar.faults and not sees_obstacle  # R5
+        usable = belongs and calm and radar.quiet and self._is_tested(radar, now_s)  # R5
         if not usable or previous is None or report.sequence != previous.sequence + 1:  # R6
-            self._break_run(radar)
+            self._break_runs(radar)
         if usable:
-            radar.run.append(_doubted_cells(verdict.cells))
+            unknown = _cells_in(verdict.cells, CellState.CANNOT_TELL)
+            radar.run.append(_Doubts(unknown, _cells_in(verdict.cells, CellState.PROBABLY_EMPTY)))
+            if len(radar.run) > self._rules.clear_frames:
+                radar.run.popleft()
 
-    def _troubles(self, now_s: float) -> set[Reason]:
-        troubles: set[Reason] = set()
-        for radar in self._radars.values():  # P1
-            troubles |= {Reason.RADAR_SILENT} if self._is_silent(radar, now_s) else radar.faults
+    def _mark_test(self, radar: _Radar, test: ChainTest, challenged_at_s: float) -> None:  # R4
+        cells, noticed = test.verdict.cells, (CellState.CANNOT_TELL, CellState.OCCUPIED)
+        if len(cells) != self._rules.cell_count or cells[test.cell] not in noticed:
+            radar.tested_at_s = None
+        elif _shows_obstacle(test.verdict) or test.verdict.suspect:
+            radar.tested_at_s = challenged_at_s
+
+    def _is_tested(self, radar: _Radar, now_s: float) -> bool:
+        return radar.tested_at_s is not None and now_s - radar.tested_at_s <= self._rules.test_life_s
+
+    def _supervise_relays(self, inputs: Inputs, readable: bool, now_s: float) -> None:
+        rules, scanning = self._rules, self._scanning
+        other_clear = _says_clear(self._other) and not self._is_silent(self._other, now_s)
+        permitting, refusing = scanning and self._was_clear, readable and not self._was_clear
+        if self._outlasts("K1", permitting and not other_clear, rules.disagreement_s, now_s):
+            self._abandon(Reason.CHANNELS_DISAGREE)
+        if self._outlasts("K2", permitting and inputs.own_relay_open, rules.operate_s, now_s):
+            self._abandon(Reason.RELAY_STUCK_OPEN)
+        other_unmoved = scanning and other_clear and inputs.other_relay_open
+        if self._outlasts("K3", other_unmoved, rules.operate_s + rules.max_age_s, now_s):
+            self._abandon(Reason.RELAY_STUCK_OPEN)
+
+        if inputs.reset:  # K7
+            self._latch.clear()
+        self._latch |= inputs.stored
+        if not inputs.intact:
+            self._latch.add(Reason.PARAMETERS_CORRUPT)
+        if self._outlasts("K4", refusing and not inputs.own_relay_open, rules.release_s, now_s):
+            self._latch.add(Reason.RELAY_WELDED)
+        withdrawal_s = rules.disagreement_s + 2 * rules.max_age_s + rules.release_s
+        if self._outlasts("K5", refusing and not inputs.other_relay_open, withdrawal_s, now_s):
+            self._latch.add(Reason.OTHER_RELAY_STUCK)
+        if self._latch:  # K8
+            self._phase = Phase.UNARMED
+
+    def _abandon(self, reason: Reason) -> None:  # K6
+        self._phase = Phase.UNARMED
+        self._abandoned_for.add(reason)
+
+    def _relays_proven_open(self, inputs: Inputs) -> bool:  # K9
+        scan = self._scan
+        scan.other_seen_open = not self._was_clear and (scan.other_seen_open or inputs.other_relay_open)
+        return scan.other_seen_open and inputs.own_relay_open
+
+    def _troubles(self, now_s: float) -> set[Reason]:  # P1
+        troubles = {Reason.OTHER_CHANNEL_SILENT} if self._is_silent(self._other, now_s) else set()
+        for radar in self._radars.values():
+            if self._is_silent(radar.latest, now_s):
+                troubles.add(Reason.RADAR_SILENT)
+            elif radar.quiet and not self._is_tested(radar, now_s):
+                troubles.add(Reason.SELF_TEST_FAILED)
+            else:
+                troubles |= radar.faults
         return troubles
 
     def _vote_without_scan(
-        self, request: Request | None, stalled: bool, now_s: float
+        self, request: Request | None, stalled: bool, changing_over: bool
     ) -> tuple[Decision, set[Reason]]:
         if request is None:  # V1
             return Decision.FAULT, {Reason.BOARD_FAULT}
         if stalled:  # V2
             return Decision.FAULT, {Reason.VOTER_STALLED}
-        if request is Request.ABSENT:  # V3
+        if self._latch:  # V3
+            return Decision.FAULT, set()
+        if request is Request.PRESENT:  # V7
+            return Decision.FAULT, self._abandoned_for or {Reason.SCAN_VOID}
+        if changing_over:  # V4, V5
             return Decision.IDLE, set()
-        if self._invalid_since_s is None:  # V6
-            return Decision.FAULT, {Reason.SCAN_VOID}
-        if now_s - self._invalid_since_s <= self._rules.changeover_s:  # V4
-            return Decision.IDLE, set()
-        return Decision.FAULT, {Reason.REQUEST_INVALID}  # V5
+        return Decision.FAULT, {Reason.REQUEST_INVALID}  # V6
 
-    def _vote_in_scan(self, troubled: bool, now_s: float) -> tuple[Decision, set[Reason]]:
-        rules = self._rules
-        obstructed = self._obstacle_at_s is not None and now_s - self._obstacle_at_s < rules.obstacle_hold_s
-        if troubled:  # V8
+    def _vote_in_scan(
+        self, troubles: set[Reason], relays_open: bool, now_s: float
+    ) -> tuple[Decision, set[Reason]]:
+        rules, seen_at_s = self._rules, self._scan.obstacle_at_s
+        obstructed = seen_at_s is not None and now_s - seen_at_s < rules.obstacle_hold_s  # P2
+        if troubles and not (troubles <= DAZZLE and (obstructed or self._scan.has_permitted)):  # P6, V9
             return Decision.FAULT, {Reason.OBSTACLE} if obstructed else set()
-        if obstructed:  # V9
+        if obstructed:  # V10
             return Decision.OCCUPIED, {Reason.OBSTACLE}
+        if troubles:  # V11
+            return Decision.OCCUPIED, {Reason.NOT_PROVEN}
 
         complete = all(len(radar.run) == rules.clear_frames for radar in self._radars.values())  # P3
         covered = complete and not self._unproven_cells()  # P4
         in_time = now_s <= self._armed_at_s + rules.window_s
-        if covered and (in_time or self._phase is Phase.GRANTED):  # P5, V7
+        if covered and (self._phase is Phase.GRANTED or (in_time and relays_open)):  # P5, V8
             return Decision.CLEAR, set()
-        if not in_time:  # V10
+        if not in_time:  # V12
             return Decision.OCCUPIED, {Reason.WINDOW_EXPIRED} | (set() if covered else {Reason.NOT_PROVEN})
-        if complete:  # V11
+        if covered:  # V13
+            return Decision.SCANNING, {Reason.RELAY_NOT_OPEN}
+        if complete:  # V14
             return Decision.OCCUPIED, {Reason.NOT_PROVEN}
-        if any(radar.latest and radar.latest.verdict.suspect for radar in self._radars.values()):  # V12
+        if any(radar.latest and radar.latest.verdict.suspect for radar in self._radars.values()):  # V15
             return Decision.SCANNING, {Reason.SUSPECT_ECHO}
-        return Decision.SCANNING, set()  # V13
+        return Decision.SCANNING, set()  # V16
 
     def _unproven_cells(self) -> set[int]:
         """The cells that every radar doubted at some point in its run."""
-        return set.intersection(*(set().union(*radar.run) for radar in self._radars.values()))
+        doubted: list[set[int]] = []
+        for radar in self._radars.values():
+            doubted.append(set().union(*(doubts.unknown for doubts in radar.run)))
+            if self._phase is not Phase.GRANTED:
+                doubted[-1].update(*(doubts.marginal for doubts in radar.run))
+        return set.intersection(*doubted)
+
+
+def _says_clear(news: News | None) -> bool:
+    return news is not None and news.decision is Decision.CLEAR
+
+
+def _shows_obstacle(verdict: Verdict) -> bool:
+    return bool(verdict.obstacles) or CellState.OCCUPIED in verdict.cells
 
 
 def _order(report: Report) -> tuple[float, int]:
     return report.challenged_at_s, report.sequence
 
 
-def _doubted_cells(cells: bytes) -> frozenset[int]:
-    doubted, index = [], cells.find(CellState.CANNOT_TELL)
+def _cells_in(cells: bytes, state: CellState) -> frozenset[int]:
+    found, index = [], cells.find(state)
     while index >= 0:
-        doubted.append(index)
-        index = cells.find(CellState.CANNOT_TELL, index + 1)
-    return frozenset(doubted)
+        found.append(index)
+        index = cells.find(state, index + 1)
+    return frozenset(found)

@@ -7,6 +7,21 @@ from typing import Protocol
 from crossing.site import Site
 from crossing.verdict import Decision, Reason, Request, Verdict
 
+DAZZLE = frozenset(
+    {
+        Reason.CLIPPING,
+        Reason.JAMMED,
+        Reason.DEAD_RECEIVER,
+        Reason.REFLECTOR_LOST,
+        Reason.REFLECTOR_WEAK,
+        Reason.REFLECTOR_DISPLACED,
+        Reason.RADAR_TURNED,
+        Reason.GAIN_HIGH,
+        Reason.LOW_MARGIN,
+    }
+)
+"""What a healthy radar says of itself when something very large is right in front of it."""
+
 
 @dataclass(frozen=True, slots=True)
 class Rules:
@@ -17,7 +32,11 @@ class Rules:
     clear_frames: int
     max_age_s: float
     obstacle_hold_s: float
+    test_life_s: float
     changeover_s: float = 0.25
+    operate_s: float = 0.5
+    release_s: float = 1.0
+    disagreement_s: float = 2.0
 
     @classmethod
     def of(cls, site: Site) -> "Rules":
@@ -29,7 +48,17 @@ class Rules:
             clear_frames=site.voting.clear_frames,
             max_age_s=site.max_age_s,
             obstacle_hold_s=site.voting.obstacle_hold_s,
+            test_life_s=site.max_age_s + 0.2,
         )
+
+
+@dataclass(frozen=True, slots=True)
+class ChainTest:
+    """A node's verdict on a copy of a live frame, to which it added an echo in the cell that the voter chose."""
+
+    cell: int
+    """As the voter chose it, never as the node says. It lies in `range(cell_count)`."""
+    verdict: Verdict
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +70,15 @@ class Report:
     challenged_at_s: float
     """When, on the voter's clock, the voter issued the challenge that this verdict answers."""
     verdict: Verdict
+    test: ChainTest | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class News:
+    """The other channel's decision, dated like a report by the challenge of this voter's that it answers."""
+
+    challenged_at_s: float
+    decision: Decision
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,12 +87,22 @@ class Inputs:
     reports: Sequence[Report] = ()
     """Those received since the last step, in order of arrival."""
     board_ok: bool = True
+    news: Sequence[News] = ()
+    own_relay_open: bool = False
+    other_relay_open: bool = False
+    """As read from their wired-back contacts, together with the request."""
+    intact: bool = True
+    """False if the last check of the parameters in memory failed."""
+    stored: frozenset[Reason] = frozenset()
+    """Latched before this process started."""
+    reset: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Vote:
     decision: Decision
     reasons: frozenset[Reason] = frozenset()
+    latch: frozenset[Reason] = frozenset()
 
 
 class Channel(Protocol):
