@@ -1,4 +1,4 @@
-"""The node's core: one frame in, one verdict out. It has no clock, port or socket.
+"""The signal chain: one frame in, one verdict out. It has no clock, port or socket.
 
 Each frame is judged alone. Nothing is learnt or carried over but the checks for repeated and lost frames,
 so a verdict holds no evidence older than its frame, and a parked car never becomes background.
@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from crossing.errors import InputError
-from crossing.frame import Frame
+from crossing.frame import Frame, Samples
 from crossing.site import Radar, Site
 from crossing.verdict import CellState, Obstacle, Reason, Verdict
 from radar_node import proof
@@ -55,6 +55,9 @@ class Detector:
                 f'radar "{radar.id}": has no part of the zone in its beam and reach; aim it there'
             )
         self._model = learn_clutter(radar, self._baseline, self._coverage, site.zone.min_obstacle_rcs_m2)
+        self.calibration = self._model.calibration
+        self.gain = 1.0
+        """The amplitude gain against commissioning by which the last frame's echoes were sized."""
         self._spectra = Spectra(self._format, self._baseline.images)
         self._reader = LookReader(self._format, self._model, self._coverage)
         self._sight = SightCheck(self._format, self._model)
@@ -75,9 +78,18 @@ class Detector:
         self._spectra.update(frame.samples)
         if faults := self._checks.faults(frame.number, self._spectra):
             return Verdict.blind(cell_count, *faults)
+        return self._conclude()
 
+    def judge(self, samples: Samples) -> Verdict:
+        """The verdict on samples that are no part of the radar's stream, such as a test's."""
+        self._spectra.update(samples)
+        return self._conclude()
+
+    def _conclude(self) -> Verdict:
+        cell_count = self._coverage.watched.size
         noise_ratio = max(float((self._spectra.noise / self._baseline.noise).max()), 0.7)
         fit, sight = self._fit_standing(noise_ratio)
+        self.gain = sight.gain
         fault = sight.fault or (
             Reason.LOW_MARGIN if noise_ratio > self._noise_limit * sight.gain**2 else None
         )

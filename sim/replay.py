@@ -1,6 +1,7 @@
 """One closure of a freshly started cabinet, on a simulated clock: the nodes' and both voters' own cores."""
 
 import heapq
+import random
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,13 +9,15 @@ from itertools import groupby, repeat
 
 from crossing.frame import Frame
 from crossing.fusion import fuse
+from crossing.link import CHANNELS
+from crossing.probe import chosen_cell, probe_cells
 from crossing.site import Site
 from crossing.verdict import Decision, Obstacle, Reason, Request
 from radar_node.baseline import Baseline
-from radar_node.detector import Detector
+from radar_node.core import NodeCore
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
-from voter.contract import Inputs, Report, Rules, Vote
+from voter.contract import ChainTest, Inputs, News, Report, Rules, Vote
 
 _EARLY_S = 1e-6
 """The request comes this long before the first frame, so that rounding cannot cost the second."""
@@ -33,21 +36,51 @@ class Outcome:
     """What each unhealthy radar last said of itself."""
 
 
+class _VoterPair:
+    """Both channels, with healthy relays and a link that takes one step."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._channels = ChannelA(rules), ChannelB(rules)
+        self._votes = [Vote(Decision.IDLE)] * 2
+
+    def step(self, request: Request, reports: Mapping[str, list[Report]], now_s: float) -> list[Vote]:
+        self._votes = [
+            channel.step(
+                Inputs(
+                    request,
+                    reports.get(name, ()),
+                    news=[News(now_s, other.decision)],
+                    own_relay_open=own.decision is not Decision.CLEAR,
+                    other_relay_open=other.decision is not Decision.CLEAR,
+                ),
+                now_s,
+            )
+            for name, channel, own, other in zip(
+                CHANNELS, self._channels, self._votes, self._votes[::-1], strict=True
+            )
+        ]
+        return self._votes
+
+
 class Replayer:
     def __init__(self, site: Site, baseline: Baseline) -> None:
         self._site, self._rules = site, Rules.of(site)
-        self._detectors = {radar.id: Detector(site, radar, baseline) for radar in site.radars}
+        self._nodes = {radar.id: NodeCore(site, radar, baseline) for radar in site.radars}
+        self._probe_cells = {radar.id: probe_cells(site, radar) for radar in site.radars}
 
-    def closure(self, tracks: Mapping[str, Iterable[Frame]]) -> Outcome:
-        """The scan is requested at time 0 and lasts until the last frame of the longest track."""
-        channels = ChannelA(self._rules), ChannelB(self._rules)
+    def closure(self, tracks: Mapping[str, Iterable[Frame]], seed: int = 0) -> Outcome:
+        """The scan is requested at time 0 and lasts until the last frame of the longest track.
+
+        The seed draws the voters' challenges, and so the places of the test echoes.
+        """
+        voters = _VoterPair(self._rules)
         for request in (Request.ABSENT, Request.PRESENT):
-            votes = [channel.step(Inputs(request), -_EARLY_S) for channel in channels]
+            votes = voters.step(request, {}, -_EARLY_S)
         clear_at_s = dropped_at_s = last_clear_s = None
         latest: dict[str, Report] = {}
         sightings: dict[str, tuple[Obstacle, ...]] = {}
-        for now_s, reports in self._steps(tracks):
-            votes = [channel.step(Inputs(Request.PRESENT, reports), now_s) for channel in channels]
+        for now_s, delivered in self._steps(tracks, random.Random(seed)):
+            votes, reports = voters.step(Request.PRESENT, delivered, now_s), delivered[CHANNELS[0]]
             if all(vote.decision is Decision.CLEAR for vote in votes):
                 clear_at_s, last_clear_s = now_s if clear_at_s is None else clear_at_s, now_s
             elif clear_at_s is not None and dropped_at_s is None:
@@ -60,10 +93,12 @@ class Replayer:
         faults = {name: tuple(sorted(r.verdict.faults)) for name, r in latest.items() if r.verdict.faults}
         return Outcome(decision, clear_at_s, dropped_at_s, last_clear_s, reasons, obstacles, faults)
 
-    def _steps(self, tracks: Mapping[str, Iterable[Frame]]) -> Iterator[tuple[float, list[Report]]]:
-        """The voters' steps: one for each frame time, and one each frame interval while no frame comes."""
-        for detector in self._detectors.values():
-            detector.restart()
+    def _steps(
+        self, tracks: Mapping[str, Iterable[Frame]], chance: random.Random
+    ) -> Iterator[tuple[float, dict[str, list[Report]]]]:
+        """Each voter's reports: a step for each frame time, and one each frame interval while no frame comes."""
+        for node in self._nodes.values():
+            node.restart()
         interval_s = self._rules.frame_interval_s
         sequences: dict[str, int] = defaultdict(int)
         named = (zip(repeat(name), frames) for name, frames in tracks.items())
@@ -72,11 +107,16 @@ class Replayer:
         for now_s, batch in groupby(merged, key=lambda pair: pair[1].time_s):
             while now_s - previous_s > 1.5 * interval_s:
                 previous_s += interval_s
-                yield previous_s, []
-            reports = []
+                yield previous_s, defaultdict(list)
+            reports = defaultdict(list)
+            challenges = {voter: chance.randbytes(8) for voter in CHANNELS}
             for name, frame in batch:
                 sequences[name] += 1
-                reports.append(Report(name, sequences[name], now_s, self._detectors[name].step(frame)))
+                verdict, tests = self._nodes[name].step(frame, challenges)
+                for voter, challenge in challenges.items():
+                    cell = chosen_cell(challenge, self._probe_cells[name])
+                    test = ChainTest(cell, tests[voter]) if voter in tests else None
+                    reports[voter].append(Report(name, sequences[name], now_s, verdict, test))
             previous_s = now_s
             yield now_s, reports
 
