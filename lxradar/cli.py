@@ -6,7 +6,7 @@ import sys
 import typer
 
 from crossing.errors import InputError
-from lxradar import check, commission, demo, inspect, replay, run, simulate
+from lxradar import campaign, check, commission, demo, inspect, replay, run, simulate
 
 app = typer.Typer(
     help="Radar obstacle detector for railway level crossings.",
@@ -22,6 +22,7 @@ app.command()(commission.commission)
 app.command()(simulate.simulate)
 app.command()(replay.replay)
 app.command()(inspect.inspect)
+app.command()(campaign.campaign)
 
 
 def main() -> None:

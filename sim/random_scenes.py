@@ -1,7 +1,7 @@
 """The kinds of scene that campaigns draw from a seed, on any site. docs/simulator.md lists their ranges."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Literal
@@ -239,6 +239,18 @@ _KINDS = (
 )
 # fmt: on
 KINDS: Mapping[str, Kind] = MappingProxyType({kind.name: kind for kind in _KINDS})
+
+
+def kinds_named(names: Sequence[str]) -> list[str]:
+    """The kinds that have, or whose group has, one of these names. With no name, all."""
+    groups = list(dict.fromkeys(kind.group for kind in _KINDS))
+    for name in names:
+        if name not in KINDS and name not in groups:
+            raise InputError(
+                f"there is no kind of scene {name!r}; the groups are {', '.join(groups)}, "
+                f"and the kinds are {', '.join(KINDS)}"
+            )
+    return [kind.name for kind in _KINDS if not names or kind.name in names or kind.group in names]
 
 
 def draw_scene(kind_name: str, site: Site, seed: int, duration_s: float = 3.0) -> Draw:

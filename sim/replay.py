@@ -3,7 +3,7 @@
 import heapq
 import random
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby, repeat
 
@@ -34,6 +34,13 @@ class Outcome:
     obstacles: tuple[Obstacle, ...]
     radar_faults: Mapping[str, tuple[Reason, ...]]
     """What each unhealthy radar last said of itself."""
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    time_s: float
+    reports: list[Report]
+    votes: list[Vote]
 
 
 class _VoterPair:
@@ -68,7 +75,12 @@ class Replayer:
         self._nodes = {radar.id: NodeCore(site, radar, baseline) for radar in site.radars}
         self._probe_cells = {radar.id: probe_cells(site, radar) for radar in site.radars}
 
-    def closure(self, tracks: Mapping[str, Iterable[Frame]], seed: int = 0) -> Outcome:
+    def closure(
+        self,
+        tracks: Mapping[str, Iterable[Frame]],
+        seed: int = 0,
+        on_step: Callable[[Step], None] = lambda step: None,
+    ) -> Outcome:
         """The scan is requested at time 0 and lasts until the last frame of the longest track.
 
         The seed draws the voters' challenges, and so the places of the test echoes.
@@ -81,6 +93,7 @@ class Replayer:
         sightings: dict[str, tuple[Obstacle, ...]] = {}
         for now_s, delivered in self._steps(tracks, random.Random(seed)):
             votes, reports = voters.step(Request.PRESENT, delivered, now_s), delivered[CHANNELS[0]]
+            on_step(Step(now_s, reports, votes))
             if all(vote.decision is Decision.CLEAR for vote in votes):
                 clear_at_s, last_clear_s = now_s if clear_at_s is None else clear_at_s, now_s
             elif clear_at_s is not None and dropped_at_s is None:

@@ -1,0 +1,1 @@
+"""Seeded Monte Carlo campaigns, from raw samples through the production detector to both voters."""

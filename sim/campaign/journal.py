@@ -1,0 +1,97 @@
+"""The campaign's results on disk, one JSON line a scan, from which an interrupted campaign resumes."""
+
+import fcntl
+import hashlib
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import msgspec
+
+import crossing
+import radar_node
+import sim
+import voter
+from crossing.errors import InputError
+from sim.campaign.scans import Scan
+
+JOURNAL_FORMAT = 1
+JOURNAL_NAME = "scans.jsonl"
+
+
+class Conditions(msgspec.Struct, frozen=True):
+    """What must be equal for two runs' scans to be counted together."""
+
+    format: int
+    site: str
+    duration_s: float
+    software: str
+
+
+def software_digest() -> str:
+    """Changes with any source file that a scan's result could depend on."""
+    hasher = hashlib.sha256()
+    for package in (crossing, radar_node, sim, voter):
+        for path in sorted(Path(package.__path__[0]).rglob("*.py")):
+            hasher.update(path.read_bytes())
+    return hasher.hexdigest()[:16]
+
+
+class Journal:
+    def __init__(self, folder: Path, conditions: Conditions) -> None:
+        self._path = folder / JOURNAL_NAME
+        self.scans: dict[tuple[str, int], Scan] = {}
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._stream = self._path.open("a+b", buffering=0)
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None
+        try:
+            self._resume(conditions)
+        except BaseException:
+            self.close()
+            raise
+
+    def add(self, scans: Iterable[Scan]) -> None:
+        added = {(scan.kind, scan.seed): scan for scan in scans}
+        self._append(added.values())
+        self.scans |= added
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _resume(self, conditions: Conditions) -> None:
+        try:
+            fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{self._path}: another campaign is writing it; give another folder") from None
+        self._stream.seek(0)
+        *lines, torn = self._stream.readall().split(b"\n")
+        if not lines and not torn:
+            self._append([conditions])
+            return
+        try:
+            earlier = msgspec.json.decode(lines[0] if lines else b"", type=Conditions)
+            scans = [msgspec.json.decode(line, type=Scan) for line in lines[1:]]
+        except msgspec.DecodeError as error:
+            raise InputError(
+                f"{self._path}: is damaged or no campaign's ({error}); give another folder"
+            ) from None
+        for key in Conditions.__struct_fields__:
+            if getattr(earlier, key) != getattr(conditions, key):
+                raise InputError(
+                    f"{self._path}: holds scans made with another {key}, which cannot be counted with these; "
+                    "give another folder"
+                )
+        # A campaign that was killed may have left half a line.
+        self._stream.truncate(self._stream.tell() - len(torn))
+        self.scans = {(scan.kind, scan.seed): scan for scan in scans}
+
+    def _append(self, records: Iterable[Scan | Conditions]) -> None:
+        pending = msgspec.json.Encoder().encode_lines(list(records))
+        try:
+            while pending:
+                pending = pending[self._stream.write(pending) :]
+            os.fsync(self._stream.fileno())
+        except OSError as error:
+            raise InputError(f"{self._path}: cannot be written: {error.strerror}") from None

@@ -1,0 +1,49 @@
+"""One scan of a campaign again, told frame by frame."""
+
+from collections.abc import Iterator
+
+import msgspec
+
+from crossing.site import Site
+from crossing.verdict import CellState, Verdict
+from sim.campaign.scans import judge, set_up
+from sim.random_scenes import draw_scene
+from sim.replay import Step
+from sim.synthesis import record_lazily
+
+
+def trace_scan(site: Site | None, kind: str, seed: int, duration_s: float) -> Iterator[str]:
+    site, installation, replayer = set_up(site, seed)
+    draw = draw_scene(kind, site, seed, duration_s)
+    yield f"{kind}, seed {seed}: {draw.kind.description}"
+    yield f"zone: {_plain(site.zone.corners_m)}"
+    for radar in site.radars:
+        yield f'radar "{radar.id}" at {_plain(radar.position_m)}, reflector at {_plain(radar.reference.position_m)}'
+    for item in (*draw.scene.objects, *draw.scene.faults):
+        yield f"{type(item).__name__}: {_plain(item)}"
+    steps: list[Step] = []
+    outcome = replayer.closure(record_lazily(site, installation, draw.scene), seed, steps.append)
+    for step in steps:
+        radars = " | ".join(f"{report.radar_id}: {_describe(report.verdict)}" for report in step.reports)
+        votes = "/".join(vote.decision for vote in step.votes)
+        yield f"{step.time_s:5.2f} s  {votes:17}  {radars}"
+    scan = judge(site, draw, seed, outcome)
+    yield f"result: {scan.result} {' '.join(scan.reasons)}".rstrip()
+
+
+def _describe(verdict: Verdict) -> str:
+    if verdict.faults:
+        return ", ".join(sorted(verdict.faults))
+    notes = [f"{verdict.cells.count(CellState.CANNOT_TELL)} cells unproven"]
+    notes += [f"{found.rcs_m2:.2g} m² at ({found.x_m:.1f}, {found.y_m:.1f})" for found in verdict.obstacles]
+    return ", ".join(notes + ["suspect"] * (verdict.suspect and not verdict.obstacles))
+
+
+def _plain(value: object) -> object:
+    """Rounded, and without the keys that are not set."""
+    value = msgspec.to_builtins(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return round(value, 2) if isinstance(value, float) else value
