@@ -1,42 +1,52 @@
 """Voting channel B: docs/voting-rules.md as Boolean equations over sliding windows of bit masks.
 
-There are no named states. The memory is a few timestamps, one latch and, for each radar, its last masks
-of empty cells; the vote is read from a table at every step. Channel A uses another method on purpose, so
-the two must share no code.
-
-Every comparison that can lead to clear is one that a NaN fails.
+There are no named states. The memory is a few timestamps and flags and, for each radar, its last masks of
+empty cells; supervision and the vote are read from tables at every step. Channel A uses another method on
+purpose, so the two must share no code.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
-from operator import and_, or_
+from operator import and_, itemgetter, or_
 
 from crossing.verdict import CellState, Decision, Reason, Request, Verdict
-from voter.contract import Inputs, Report, Rules, Vote
+from voter.contract import DAZZLE, Inputs, News, Report, Rules, Vote
 
+# A mask has one byte for each cell, and in it one bit for each purpose that the cell is good enough for.
+_EARNS_GRANT, _KEEPS_GRANT = 0b10, 0b01
+_CELL_BITS = bytes.maketrans(
+    bytes([CellState.EMPTY, CellState.PROBABLY_EMPTY]), bytes([_EARNS_GRANT | _KEEPS_GRANT, _KEEPS_GRANT])
+)
 _LEGAL_CELLS = bytes(CellState)
-_EMPTY_AS_ONE = b"".join(b"1" if value == CellState.EMPTY else b"0" for value in range(256))
+
+_Table = tuple[tuple[bool, Decision, Iterable[Reason]], ...]
+"""Rows of the vote: whether one applies, its decision and its reasons."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class _Latest:
     """What is kept of a radar's latest accepted report."""
 
     challenged_at_s: float
     sequence: int
     faults: frozenset[Reason]
+    quiet: bool
+    suspect: bool
 
 
 @dataclass(slots=True)
 class _Scan:
     """All that counts towards one closure. It is dropped whole, so nothing reaches the next (S6)."""
 
+    armed_at_s: float
     started_at_s: float
-    deadline_s: float
     windows: dict[str, tuple[int, ...]] = field(default_factory=dict)
     """The last `clear_frames` masks of each radar's run, oldest first. An empty run has no entry."""
     obstacle_at_s: float | None = None
-    was_clear: bool = False
+    granted: bool = False
+    ever_clear: bool = False
+    other_relay_seen_open: bool = False
 
 
 class ChannelB:
@@ -46,153 +56,257 @@ class ChannelB:
         self._invalid_since_s: float | None = None
         self._armed_at_s: float | None = None  # S1
         self._scan: _Scan | None = None  # S1
+        self._was_clear = False
+        self._news: News | None = None
         self._latest: dict[str, _Latest] = {}
+        self._tested_at_s: dict[str, float] = {}
+        self._held_since_s: dict[str, float] = {}
+        self._abandoned_for: frozenset[Reason] = frozenset()
+        self._latch: frozenset[Reason] = frozenset()
 
     def step(self, inputs: Inputs, now_s: float) -> Vote:
         """Apply docs/voting-rules.md. The relay may be energised only while the decision is clear."""
         request = inputs.request if inputs.board_ok else None  # None is the rules' "unusable"
         stalled = self._stepped_at_s is not None and not self._recent(self._stepped_at_s, now_s)
         self._stepped_at_s = now_s
+
         self._follow_request(request, stalled, now_s)
+        other = self._hear_other_channel(inputs, now_s)
+        self._hear_radars(inputs, now_s)
+        self._supervise(inputs, other == Decision.CLEAR, inputs.board_ok and not stalled, now_s)
+        vote = self._vote(request, stalled, self._troubles(other, now_s), inputs.own_relay_open, now_s)
 
-        self._empty_silent_runs(now_s)  # R7, before
-        for report in inputs.reports:
-            if report.radar_id in self._rules.radar_ids:
-                self._take(report, now_s)
-        self._empty_silent_runs(now_s)  # R7, after
-
-        vote = self._vote(request, stalled, now_s)
+        self._was_clear = vote.decision is Decision.CLEAR
         if self._scan is not None:
-            self._scan.was_clear = vote.decision is Decision.CLEAR
+            self._scan.granted = self._was_clear  # S7
+            self._scan.ever_clear |= self._was_clear
         return vote
+
+    def _recent(self, then_s: float, now_s: float) -> bool:
+        """Whether a message is fresh (X1) or a step is on time. A NaN is neither."""
+        return 0 <= now_s - then_s <= self._rules.max_age_s
+
+    def _empty_runs(self, *radar_ids: str) -> None:
+        if self._scan is not None:
+            self._scan.granted = False  # S7
+            for radar_id in radar_ids:
+                self._scan.windows.pop(radar_id, None)
 
     # 1. The scan
 
     def _follow_request(self, request: Request | None, stalled: bool, now_s: float) -> None:
-        # Written as what survives a step: anything not named here ends the scan and disarms.
-        holds_scan = request == Request.PRESENT and not stalled  # S2, S3, S5
-        holds_arming = request == Request.INVALID and not stalled  # S2, S4, S5
+        absent, invalid = request == Request.ABSENT, request == Request.INVALID
 
-        if not holds_scan:
+        if stalled or request != Request.PRESENT:  # S2, S3, S5
             self._scan = None
         elif self._armed_at_s is not None:  # S4
-            self._scan = _Scan(now_s, self._armed_at_s + self._rules.window_s)
+            self._scan = _Scan(self._armed_at_s, now_s)
 
-        if not holds_arming:
-            self._armed_at_s = now_s if request == Request.ABSENT else None  # S3
+        if absent:  # S3
+            self._armed_at_s, self._abandoned_for = now_s, frozenset()
+        elif stalled or not invalid:  # S2, S4, S5
+            self._armed_at_s = None
 
-        if request != Request.INVALID:
+        if not invalid:
             self._invalid_since_s = None
         elif self._invalid_since_s is None:
-            self._invalid_since_s = now_s  # the t of V4
+            self._invalid_since_s = now_s  # the t of V5
 
-    # 2. Reports
+    # 2. The other channel
+
+    def _hear_other_channel(self, inputs: Inputs, now_s: float) -> Decision | None:
+        """What the other channel says, or None if it is silent."""
+        for news in inputs.news:
+            previous = self._news or news
+            in_order = news.challenged_at_s >= previous.challenged_at_s
+            if in_order and self._recent(news.challenged_at_s, now_s):  # X2
+                self._news = news
+                if previous.decision == Decision.CLEAR != news.decision:  # X3
+                    self._empty_runs(*self._rules.radar_ids)
+
+        if self._news is not None and self._recent(self._news.challenged_at_s, now_s):
+            return self._news.decision
+        self._empty_runs(*self._rules.radar_ids)  # X4
+        return None
+
+    # 3. Reports
+
+    def _hear_radars(self, inputs: Inputs, now_s: float) -> None:
+        for radar_id, latest in self._latest.items():
+            if not self._recent(latest.challenged_at_s, now_s):  # R7
+                self._empty_runs(radar_id)
+        for report in inputs.reports:
+            if report.radar_id in self._rules.radar_ids:
+                self._take(report, now_s)
 
     def _take(self, report: Report, now_s: float) -> None:
-        rules, scan, verdict = self._rules, self._scan, report.verdict
-        previous = self._latest.get(report.radar_id)
+        rules, scan, radar_id, verdict = self._rules, self._scan, report.radar_id, report.verdict
+        sighting = _shows_obstacle(verdict)
+        if scan is not None and sighting:  # R1
+            scan.obstacle_at_s = now_s
 
+        previous = self._latest.get(radar_id)
         in_order = previous is None or (
             (report.challenged_at_s, report.sequence) > (previous.challenged_at_s, previous.sequence)
         )
-        accepted = self._recent(report.challenged_at_s, now_s) and in_order  # R2, R3
-        faults = _faults(verdict, rules.cell_count)
-        if accepted:
-            self._latest[report.radar_id] = _Latest(report.challenged_at_s, report.sequence, faults)
+        if not (in_order and self._recent(report.challenged_at_s, now_s)):  # R2
+            self._empty_runs(radar_id)
+            return
+
+        malformed = len(verdict.cells) != rules.cell_count or verdict.cells.translate(None, _LEGAL_CELLS)
+        faults = verdict.faults | {Reason.BAD_VERDICT} if malformed else verdict.faults  # R3
+        quiet = not faults and not sighting
+        self._latest[radar_id] = _Latest(
+            report.challenged_at_s, report.sequence, faults, quiet, verdict.suspect
+        )
+        self._judge_test(report)
         if scan is None:
             return
 
-        sighting = CellState.OCCUPIED in verdict.cells or bool(verdict.obstacles)
-        if sighting:
-            scan.obstacle_at_s = now_s  # R1
-
-        of_this_scan = report.challenged_at_s >= scan.started_at_s + rules.frame_interval_s
-        usable = accepted and not faults and not sighting and of_this_scan  # R5
+        usable = (  # R5
+            quiet
+            and self._tested(radar_id, now_s)
+            and (scan.granted or not verdict.suspect)
+            and report.challenged_at_s >= scan.started_at_s + rules.frame_interval_s
+        )
         consecutive = previous is not None and report.sequence == previous.sequence + 1
-
-        # The run is taken out, and only a usable report puts one back (R3, R5).
-        window = scan.windows.pop(report.radar_id, ())
+        if not (usable and consecutive):  # R5, R6
+            self._empty_runs(radar_id)
         if usable:
-            kept = window if consecutive else ()  # R6
-            scan.windows[report.radar_id] = (*kept, _empty_mask(verdict))[-rules.clear_frames :]
+            # "Cannot tell" stays 0, and a quiet report has no other value that the table leaves alone.
+            mask = int.from_bytes(verdict.cells.translate(_CELL_BITS))
+            scan.windows[radar_id] = (*scan.windows.get(radar_id, ()), mask)[-rules.clear_frames :]
 
-    def _recent(self, then_s: float, now_s: float) -> bool:
-        """Whether a report is fresh (R2) or a step is on time: the rules use one inequality for both."""
-        return 0 <= now_s - then_s <= self._rules.max_age_s
+    def _judge_test(self, report: Report) -> None:  # R4
+        if report.test is None:
+            return
+        verdict = report.test.verdict
+        allowed = CellState.CANNOT_TELL, CellState.OCCUPIED
+        if len(verdict.cells) != self._rules.cell_count or verdict.cells[report.test.cell] not in allowed:
+            self._tested_at_s.pop(report.radar_id, None)
+        elif verdict.suspect or _shows_obstacle(verdict):
+            self._tested_at_s[report.radar_id] = report.challenged_at_s
 
-    def _silent(self, radar_id: str, now_s: float) -> bool:  # R7
-        latest = self._latest.get(radar_id)
-        return latest is None or not self._recent(latest.challenged_at_s, now_s)
+    def _tested(self, radar_id: str, now_s: float) -> bool:  # R4
+        tested_at_s = self._tested_at_s.get(radar_id)
+        return tested_at_s is not None and now_s - tested_at_s <= self._rules.test_life_s
 
-    def _empty_silent_runs(self, now_s: float) -> None:
-        if self._scan is not None:
-            windows = self._scan.windows
-            self._scan.windows = {
-                radar_id: window for radar_id, window in windows.items() if not self._silent(radar_id, now_s)
-            }
+    # 4. The relays and the latch
 
-    # 3. The proof
+    def _supervise(self, inputs: Inputs, other_clear: bool, watching: bool, now_s: float) -> None:
+        rules, scan, was_clear = self._rules, self._scan, self._was_clear
+        own_open, other_open = inputs.own_relay_open, inputs.other_relay_open
+        withdrawal_s = rules.disagreement_s + 2 * rules.max_age_s + rules.release_s
+        # A channel that was clear can have lost its scan in this step.
+        granting, promised = scan is not None and was_clear, scan is not None and other_clear
+        table = (
+            ("K1", granting and not other_clear, rules.disagreement_s, Reason.CHANNELS_DISAGREE),
+            ("K2", granting and own_open, rules.operate_s, Reason.RELAY_STUCK_OPEN),
+            ("K3", promised and other_open, rules.operate_s + rules.max_age_s, Reason.RELAY_STUCK_OPEN),
+            ("K4", not was_clear and not own_open, rules.release_s, Reason.RELAY_WELDED),
+            ("K5", not was_clear and not other_open, withdrawal_s, Reason.OTHER_RELAY_STUCK),
+        )
 
-    def _troubles(self, now_s: float) -> frozenset[Reason]:  # P1
-        troubles: set[Reason] = set()
+        self._latch = inputs.stored if inputs.reset else self._latch | inputs.stored  # K7
+        if not inputs.intact:
+            self._latch |= {Reason.PARAMETERS_CORRUPT}
+
+        before, self._held_since_s = self._held_since_s, {}
+        for rule, holds, limit_s, reason in table:
+            if holds and watching:
+                self._held_since_s[rule] = since_s = before.get(rule, now_s)
+                if now_s - since_s > limit_s:
+                    if rule in ("K4", "K5"):
+                        self._latch |= {reason}
+                    else:  # K6
+                        self._abandoned_for |= {reason}
+                        self._scan = None
+
+        if self._latch:  # K8
+            self._scan = self._armed_at_s = None
+        if scan is not None:  # K9
+            scan.other_relay_seen_open = not was_clear and (scan.other_relay_seen_open or other_open)
+
+    # 5. The proof
+
+    def _troubles(self, other: Decision | None, now_s: float) -> frozenset[Reason]:  # P1
+        troubles = {Reason.OTHER_CHANNEL_SILENT} if other is None else set()
         for radar_id in self._rules.radar_ids:
-            silent = self._silent(radar_id, now_s)
-            troubles |= {Reason.RADAR_SILENT} if silent else self._latest[radar_id].faults
+            latest = self._latest.get(radar_id)
+            if latest is None or not self._recent(latest.challenged_at_s, now_s):
+                troubles.add(Reason.RADAR_SILENT)
+            elif latest.quiet and not self._tested(radar_id, now_s):
+                troubles.add(Reason.SELF_TEST_FAILED)
+            else:
+                troubles |= latest.faults
         return frozenset(troubles)
 
-    def _obstructed(self, now_s: float) -> bool:  # P2
-        seen_at_s = None if self._scan is None else self._scan.obstacle_at_s
-        return seen_at_s is not None and not (now_s - seen_at_s >= self._rules.obstacle_hold_s)
+    def _covers_zone(self, scan: _Scan) -> bool:  # P4
+        # AND over a radar's frames, then OR over the radars. The other order would let radars take turns.
+        proven = reduce(or_, [reduce(and_, window) for window in scan.windows.values()])
+        purpose = _KEEPS_GRANT if scan.granted else _EARNS_GRANT
+        needed = int.from_bytes(bytes([purpose]) * self._rules.cell_count)
+        return proven & needed == needed
 
-    def _complete_and_covered(self) -> tuple[bool, bool]:
+    # 6. The vote
+
+    def _vote(
+        self,
+        request: Request | None,
+        stalled: bool,
+        troubles: frozenset[Reason],
+        own_open: bool,
+        now_s: float,
+    ) -> Vote:
+        # Whatever makes one of V1 to V6 apply has also ended the scan.
+        if self._scan is None:
+            table = self._rows_without_scan(request, stalled, now_s)
+        else:
+            table = self._rows_of_scan(self._scan, troubles, own_open, now_s)
+        _, decision, reasons = next(filter(itemgetter(0), table))
+        return Vote(decision, troubles.union(reasons, self._latch), self._latch)
+
+    def _rows_without_scan(self, request: Request | None, stalled: bool, now_s: float) -> _Table:
+        since_s = self._invalid_since_s
+        changing_over = since_s is not None and now_s - since_s <= self._rules.changeover_s
+        return (
+            (request is None, Decision.FAULT, (Reason.BOARD_FAULT,)),  # V1
+            (stalled, Decision.FAULT, (Reason.VOTER_STALLED,)),  # V2
+            (bool(self._latch), Decision.FAULT, ()),  # V3
+            (request == Request.ABSENT or changing_over, Decision.IDLE, ()),  # V4, V5
+            (request == Request.INVALID, Decision.FAULT, (Reason.REQUEST_INVALID,)),  # V6
+            (True, Decision.FAULT, self._abandoned_for or (Reason.SCAN_VOID,)),  # V7
+        )
+
+    def _rows_of_scan(self, scan: _Scan, troubles: frozenset[Reason], own_open: bool, now_s: float) -> _Table:
         rules = self._rules
-        windows = {} if self._scan is None else self._scan.windows
-        if any(len(windows.get(radar_id, ())) < rules.clear_frames for radar_id in rules.radar_ids):  # P3
-            return False, False
-        # P4: AND over a radar's frames, then OR over the radars. The other order would let radars take turns.
-        proven = reduce(or_, (reduce(and_, window) for window in windows.values()), 0)
-        return True, proven == (1 << rules.cell_count) - 1
-
-    # 4. The vote
-
-    def _vote(self, request: Request | None, stalled: bool, now_s: float) -> Vote:
-        scan, invalid_since_s = self._scan, self._invalid_since_s
-        troubles = self._troubles(now_s)
-        obstructed = self._obstructed(now_s)
-        complete, covered = self._complete_and_covered()
-        proven_empty = not troubles and not obstructed and covered  # P5
-        changing_over = invalid_since_s is not None and now_s - invalid_since_s <= self._rules.changeover_s
-        in_time = scan is not None and now_s <= scan.deadline_s
-        was_clear = scan is not None and scan.was_clear
+        obstructed = (
+            scan.obstacle_at_s is not None and now_s - scan.obstacle_at_s < rules.obstacle_hold_s
+        )  # P2
+        complete = all(
+            len(scan.windows.get(radar, ())) >= rules.clear_frames for radar in rules.radar_ids
+        )  # P3
+        covered = complete and self._covers_zone(scan)
+        proven_empty = covered and not troubles and not obstructed  # P5
+        dazzled = bool(troubles) and troubles <= DAZZLE and (obstructed or scan.ever_clear)  # P6
+        in_time = now_s <= scan.armed_at_s + rules.window_s  # S4
+        proven_open = scan.other_relay_seen_open and own_open  # K9
+        suspect = any(latest.suspect for latest in self._latest.values())
 
         obstacle = (Reason.OBSTACLE,) if obstructed else ()
         unproven = () if covered else (Reason.NOT_PROVEN,)
-        table: tuple[tuple[bool, Decision, tuple[Reason, ...]], ...] = (
-            (request is None, Decision.FAULT, (Reason.BOARD_FAULT,)),  # V1
-            (stalled, Decision.FAULT, (Reason.VOTER_STALLED,)),  # V2
-            (request == Request.ABSENT, Decision.IDLE, ()),  # V3
-            (changing_over, Decision.IDLE, ()),  # V4
-            (request == Request.INVALID, Decision.FAULT, (Reason.REQUEST_INVALID,)),  # V5
-            (scan is None, Decision.FAULT, (Reason.SCAN_VOID,)),  # V6
-            (proven_empty and (in_time or was_clear), Decision.CLEAR, ()),  # V7
-            (bool(troubles), Decision.FAULT, obstacle),  # V8
-            (obstructed, Decision.OCCUPIED, obstacle),  # V9
-            (not in_time, Decision.OCCUPIED, (Reason.WINDOW_EXPIRED, *unproven)),  # V10
-            (complete, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V11
+        return (
+            (proven_empty and (scan.granted or (in_time and proven_open)), Decision.CLEAR, ()),  # V8
+            (bool(troubles) and not dazzled, Decision.FAULT, obstacle),  # V9
+            (obstructed, Decision.OCCUPIED, obstacle),  # V10
+            (dazzled, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V11
+            (not in_time, Decision.OCCUPIED, (Reason.WINDOW_EXPIRED, *unproven)),  # V12
+            (covered, Decision.SCANNING, (Reason.RELAY_NOT_OPEN,)),  # V13
+            (complete, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V14
+            (suspect, Decision.SCANNING, (Reason.SUSPECT_ECHO,)),  # V15
+            (True, Decision.SCANNING, ()),  # V16
         )
-        for applies, decision, reasons in table:
-            if applies:
-                return Vote(decision, troubles.union(reasons))
-        return Vote(Decision.SCANNING, troubles)  # V12
 
 
-def _faults(verdict: Verdict, cell_count: int) -> frozenset[Reason]:  # R4
-    illegal_cells = verdict.cells.translate(None, delete=_LEGAL_CELLS)
-    malformed = len(verdict.cells) != cell_count or bool(illegal_cells)
-    return verdict.faults | {Reason.BAD_VERDICT} if malformed else verdict.faults
-
-
-def _empty_mask(verdict: Verdict) -> int:
-    """One bit for each cell, set where the radar says empty."""
-    # Python limits the length of decimal numerals, but not of binary ones.
-    return int(verdict.cells.translate(_EMPTY_AS_ONE), 2)
+def _shows_obstacle(verdict: Verdict) -> bool:
+    return CellState.OCCUPIED in verdict.cells or bool(verdict.obstacles)

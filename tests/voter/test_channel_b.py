@@ -7,12 +7,13 @@ import copy
 import math
 import pickle
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from crossing.verdict import Decision, Obstacle, Reason, Request, Verdict
 from voter.channel_b import ChannelB
-from voter.contract import Inputs, Report, Rules, Vote
+from voter.contract import DAZZLE, ChainTest, Inputs, News, Report, Rules, Vote
 
 TICK_S = 0.125
 HAIR_S = 2**-20
@@ -24,6 +25,7 @@ RULES = Rules(
     clear_frames=4,
     max_age_s=0.5,
     obstacle_hold_s=1.0,
+    test_life_s=0.75,
 )
 ABSENT, PRESENT, INVALID = Request.ABSENT, Request.PRESENT, Request.INVALID
 
@@ -40,40 +42,72 @@ def occupied(*reasons):
     return Vote(Decision.OCCUPIED, frozenset(reasons))
 
 
+def waiting(*reasons):
+    return Vote(Decision.SCANNING, frozenset(reasons))
+
+
+def latched(*reasons):
+    return Vote(Decision.FAULT, frozenset(reasons), frozenset(reasons))
+
+
 EMPTY = cells(1, 1, 1)
+PROBABLY = cells(3, 3, 3)
+SUSPECT = replace(EMPTY, suspect=True)
 UNSURE = cells(0, 0, 0)
 TAKEN = cells(1, 2, 1)
 LISTED = replace(EMPTY, obstacles=(Obstacle(1.0, 2.0, 0.5),))
 JAMMED = replace(EMPTY, faults=frozenset({Reason.JAMMED}))
+FROZEN = replace(EMPTY, faults=frozenset({Reason.FRAMES_FROZEN}))
 
 IDLE, SCANNING, CLEAR = Vote(Decision.IDLE), Vote(Decision.SCANNING), Vote(Decision.CLEAR)
 BLOCKED = occupied(Reason.OBSTACLE)
 VOID = fault(Reason.SCAN_VOID)
 STALLED = fault(Reason.VOTER_STALLED)
 SILENT = fault(Reason.RADAR_SILENT)
+LONELY = fault(Reason.OTHER_CHANNEL_SILENT)
+UNTESTED = fault(Reason.SELF_TEST_FAILED)
+STUCK_OPEN = fault(Reason.RELAY_STUCK_OPEN)
+WELDED = latched(Reason.RELAY_WELDED)
+NOT_OPEN = waiting(Reason.RELAY_NOT_OPEN)
+NOT_PROVEN = occupied(Reason.NOT_PROVEN)
 NEW_PROOF = [SCANNING, SCANNING, SCANNING, CLEAR]
 
 
 class Cabinet:
-    """The channel on a simulated clock. At each tick both radars answer a challenge of that instant."""
+    """The channel on a simulated clock. At each tick both radars answer a challenge of that instant.
+
+    Unless a test says otherwise, they find the test echo, and both relays and the other channel follow this
+    channel's previous vote.
+    """
 
     def __init__(self, rules=RULES):
         self.channel = ChannelB(rules)
         self.now_s = 0.0
         self.sequence = {"north": 0, "south": 0}
+        self.found = ChainTest(0, Verdict(b"\2" * rules.cell_count))
+        self.vote = IDLE
 
-    def tick(self, request=PRESENT, *, north=EMPTY, south=EMPTY, extra=(), after_s=TICK_S, board_ok=True):
+    def tick(self, request=PRESENT, *, north=EMPTY, south=EMPTY, extra=(), after_s=TICK_S, **changes):
         self.now_s += after_s
         verdicts = {"north": north, "south": south}
         reports = [self.report(radar, verdict) for radar, verdict in verdicts.items() if verdict is not None]
-        return self.channel.step(Inputs(request, [*reports, *extra], board_ok), self.now_s)
+        if "north_test" in changes:
+            reports[0] = replace(reports[0], test=changes.pop("north_test"))
+        released = self.vote.decision is not Decision.CLEAR
+        other = changes.pop("other", Decision.SCANNING if released else Decision.CLEAR)
+        news = [] if other is None else [News(self.now_s, other)]
+        inputs = Inputs(
+            request, [*reports, *extra], news=news, own_relay_open=released, other_relay_open=released
+        )
+        self.vote = self.channel.step(replace(inputs, **changes), self.now_s)
+        return self.vote
 
     def ticks(self, count, request=PRESENT, **changes):
         return [self.tick(request, **changes) for _ in range(count)]
 
     def report(self, radar, verdict=EMPTY, at_s=None):
         self.sequence[radar] += 1
-        return Report(radar, self.sequence[radar], self.now_s if at_s is None else at_s, verdict)
+        return Report(radar, self.sequence[radar], self.now_s if at_s is None else at_s, verdict, self.found)
 
     def close_barriers(self, **verdicts):
         self.tick(ABSENT, **verdicts)
@@ -93,8 +127,16 @@ def scanning():
 
 @pytest.fixture
 def clear(scanning):
+    """Clear, and the other channel has not followed yet."""
     assert scanning.ticks(4) == NEW_PROOF
     return scanning
+
+
+@pytest.fixture
+def alone(clear):
+    """Clear, beside a channel that never says so, and so never withdraws."""
+    clear.tick = partial(clear.tick, other=Decision.SCANNING)
+    return clear
 
 
 # 1. The scan
@@ -115,7 +157,9 @@ def test_s2_late_step_ends_the_scan(clear):
 
 
 def test_s2_clock_running_backwards_ends_the_scan(clear):
-    assert clear.tick(after_s=-HAIR_S) == fault(Reason.VOTER_STALLED, Reason.RADAR_SILENT)
+    assert clear.tick(after_s=-HAIR_S) == fault(
+        Reason.VOTER_STALLED, Reason.RADAR_SILENT, Reason.OTHER_CHANNEL_SILENT
+    )
     assert set(clear.ticks(6)) == {VOID}
 
 
@@ -179,7 +223,77 @@ def test_s6_grant_of_an_earlier_scan_does_not_excuse_a_late_proof(clear):
     assert clear.ticks(5)[-1] == occupied(Reason.WINDOW_EXPIRED)
 
 
-# 2. Reports
+@pytest.mark.parametrize("upset", ["gap", "discard", "withdrawal"])
+def test_s7_emptied_run_ends_the_grant_even_if_the_same_step_refills_it(clear, upset):
+    news = [News(clear.now_s, Decision.CLEAR)]
+    reports = []
+    if upset == "gap":
+        clear.sequence["north"] += 1
+    elif upset == "discard":
+        reports.append(Report("north", 0, -10.0, EMPTY))
+    else:
+        news.append(News(clear.now_s, Decision.OCCUPIED))
+    reports += [clear.report(radar) for radar in RULES.radar_ids * 4]
+    assert clear.tick(north=None, south=None, extra=reports, news=news) == NOT_OPEN
+
+
+def test_s7_step_that_is_not_clear_ends_the_grant(alone):
+    assert alone.tick(north=UNSURE, south=UNSURE) == NOT_PROVEN
+    assert set(alone.ticks(6, north=PROBABLY, south=PROBABLY)) == {NOT_PROVEN}
+
+
+# 2. The other channel
+
+
+@pytest.mark.parametrize(
+    ("age_s", "fresh"), [(0.0, True), (0.5, True), (0.5 + HAIR_S, False), (-HAIR_S, False), (math.nan, False)]
+)
+def test_x1_news_is_fresh_from_its_challenge_to_the_greatest_age(age_s, fresh):
+    vote = Cabinet().tick(ABSENT, news=[News(TICK_S - age_s, Decision.IDLE)])
+    assert vote.reasons == (set() if fresh else {Reason.OTHER_CHANNEL_SILENT})
+
+
+@pytest.mark.parametrize(
+    ("later_s", "vote"), [(0.0, SCANNING), (-HAIR_S, CLEAR), (1.0, CLEAR), (math.nan, CLEAR)]
+)
+def test_x2_news_counts_only_if_fresh_and_no_older_than_the_latest(clear, later_s, vote):
+    clear.tick()
+    assert clear.tick(news=[News(clear.now_s + later_s, Decision.FAULT)]) == vote
+
+
+@pytest.mark.parametrize("decision", sorted(set(Decision) - {Decision.CLEAR}))
+def test_x3_withdrawal_of_the_other_channel_empties_every_run(clear, decision):
+    assert clear.tick(other=Decision.CLEAR) == CLEAR
+    assert [clear.tick(other=decision), *clear.ticks(3)] == NEW_PROOF
+
+
+@pytest.mark.parametrize("radar", RULES.radar_ids)
+@pytest.mark.parametrize("news", [[Decision.CLEAR, Decision.FAULT, Decision.CLEAR], []], ids=["x3", "x4"])
+def test_x3_x4_no_radar_keeps_its_run(clear, radar, news):
+    clear.ticks(4, other=None)
+    refill = [clear.report(radar) for _ in range(4)]
+    clear.tick(north=None, south=None, extra=refill, news=[News(clear.now_s, said) for said in news])
+    assert clear.tick() == SCANNING
+
+
+def test_x4_other_channel_is_silent_once_its_news_is_stale(clear):
+    assert set(clear.ticks(4, other=None)) == {CLEAR}
+    assert clear.tick(other=None, after_s=HAIR_S) == LONELY
+    assert set(clear.ticks(6, other=None)) == {LONELY}
+    # Reports are taken after the news, so those of the last silent step begin the new runs.
+    assert clear.ticks(3) == NEW_PROOF[1:]
+
+
+def test_x4_silence_is_judged_after_the_news_is_taken(clear):
+    assert {*clear.ticks(4, other=None), clear.tick()} == {CLEAR}
+
+
+def test_x4_stale_clear_is_not_a_promise(scanning):
+    scanning.tick(other=Decision.CLEAR)
+    assert scanning.ticks(12, other=None)[-1] == LONELY  # and not abandoned by K3
+
+
+# 3. Reports
 
 
 def test_radar_that_the_site_does_not_name_is_ignored(clear):
@@ -206,8 +320,10 @@ def test_r1_obstacle_counts_from_the_step_that_starts_the_scan():
 @pytest.mark.parametrize(
     ("age_s", "fresh"), [(0.0, True), (0.5, True), (0.5 + HAIR_S, False), (-HAIR_S, False), (math.nan, False)]
 )
-def test_r2_report_is_fresh_from_its_challenge_to_the_greatest_age(age_s, fresh):
-    vote = Cabinet().tick(ABSENT, north=None, extra=[Report("north", 1, TICK_S - age_s, EMPTY)])
+def test_x1_report_is_fresh_from_its_challenge_to_the_greatest_age(age_s, fresh):
+    vote = Cabinet().tick(
+        ABSENT, north=None, extra=[Report("north", 1, TICK_S - age_s, EMPTY, ChainTest(1, TAKEN))]
+    )
     assert vote.reasons == (set() if fresh else {Reason.RADAR_SILENT})
 
 
@@ -216,49 +332,120 @@ def test_r2_report_is_fresh_from_its_challenge_to_the_greatest_age(age_s, fresh)
     [(1.0, 1), (math.nan, 1), (-HAIR_S, 1), (0.0, 0), (0.0, -1)],
     ids=["future", "nan", "older challenge", "repeat", "lower sequence"],
 )
-def test_r3_discarded_report_empties_the_run_and_is_not_the_latest(clear, later_s, ahead):
-    report = Report("north", clear.sequence["north"] + ahead, clear.now_s + later_s, JAMMED)
-    assert clear.tick(north=None, extra=[report]) == SCANNING
-    assert clear.ticks(4) == NEW_PROOF
+def test_r2_discarded_report_empties_the_run_and_is_not_the_latest(alone, later_s, ahead):
+    report = Report("north", alone.sequence["north"] + ahead, alone.now_s + later_s, JAMMED)
+    assert alone.tick(north=None, extra=[report]) == SCANNING
+    assert alone.ticks(4) == NEW_PROOF
 
 
-def test_r3_repeated_report_is_not_evidence(clear):
-    repeat = Report("north", clear.sequence["north"], clear.now_s, EMPTY)
-    assert clear.tick(north=None, extra=[repeat] * 4) == SCANNING
-    assert clear.ticks(4) == NEW_PROOF
+def test_r2_repeated_report_is_not_evidence(alone):
+    repeat = Report("north", alone.sequence["north"], alone.now_s, EMPTY)
+    assert alone.tick(north=None, extra=[repeat] * 4) == SCANNING
+    assert alone.ticks(4) == NEW_PROOF
 
 
-def test_r3_next_frame_may_answer_the_same_challenge(clear):
+def test_r2_next_frame_may_answer_the_same_challenge(clear):
     assert clear.tick(north=None, extra=[clear.report("north")]) == CLEAR
 
 
-def test_r3_restarted_radar_is_accepted_on_a_newer_challenge(clear):
-    clear.sequence["north"] = 0
-    assert clear.ticks(4) == NEW_PROOF
+def test_r2_restarted_radar_is_accepted_on_a_newer_challenge(alone):
+    alone.sequence["north"] = 0
+    assert alone.ticks(4) == NEW_PROOF
 
 
 @pytest.mark.parametrize(
-    "verdict", [cells(), cells(1, 1), cells(1, 1, 1, 1), cells(1, 3, 1), cells(1, 1, 255)]
+    "verdict", [cells(), cells(1, 1), cells(1, 1, 1, 1), cells(1, 4, 1), cells(1, 1, 255)]
 )
-def test_r4_malformed_verdict_is_a_fault(clear, verdict):
-    assert clear.tick(north=verdict) == fault(Reason.BAD_VERDICT)
-    assert clear.ticks(4) == NEW_PROOF
+def test_r3_malformed_verdict_is_a_fault(alone, verdict):
+    assert alone.tick(north=verdict) == fault(Reason.BAD_VERDICT)
+    assert alone.ticks(4) == NEW_PROOF
 
 
-def test_r4_bad_verdict_is_added_to_the_radars_own_faults(clear):
+def test_r3_bad_verdict_is_added_to_the_radars_own_faults(clear):
     assert clear.tick(north=Verdict.blind(2, Reason.CLIPPING)) == fault(Reason.BAD_VERDICT, Reason.CLIPPING)
 
 
-def test_r5_faulty_report_empties_the_run(clear):
-    assert clear.tick(north=JAMMED) == fault(Reason.JAMMED)
-    assert clear.ticks(4) == NEW_PROOF
+def test_r4_radar_that_was_never_tested_proves_nothing():
+    cabinet = Cabinet()
+    assert cabinet.tick(ABSENT, north_test=None) == Vote(Decision.IDLE, UNTESTED.reasons)
+    assert set(cabinet.ticks(8, north_test=None)) == {UNTESTED}
+    assert cabinet.ticks(4) == NEW_PROOF
+
+
+@pytest.mark.parametrize(
+    "verdict",
+    [
+        *(cells(2, value, 2) for value in (1, 3, 4)),
+        SUSPECT,
+        LISTED,
+        cells(),
+        cells(2, 2),
+        cells(2, 2, 2, 2),
+    ],
+)
+def test_r4_failed_test_withdraws_clear_until_one_passes(alone, verdict):
+    assert alone.ticks(2, north_test=ChainTest(1, verdict)) == [UNTESTED] * 2
+    assert alone.tick(north_test=None) == UNTESTED
+    assert alone.ticks(4) == NEW_PROOF
+
+
+@pytest.mark.parametrize(
+    "verdict",
+    [TAKEN, cells(2, 0, 1), replace(LISTED, cells=b"\1\0\1"), replace(SUSPECT, cells=b"\1\0\1")],
+)
+def test_r4_found_echo_vouches_for_the_radar_and_is_no_obstacle(clear, verdict):
+    assert set(clear.ticks(10, north_test=ChainTest(1, verdict))) == {CLEAR}
+
+
+@pytest.mark.parametrize("test", [None, ChainTest(1, cells(1, 0, 1))], ids=["no test", "inconclusive"])
+def test_r4_test_runs_out_unless_an_echo_is_found(clear, test):
+    assert set(clear.ticks(6, north_test=test)) == {CLEAR}
+    assert clear.tick(north_test=test, after_s=HAIR_S) == UNTESTED
+
+
+def test_r4_life_of_a_test_counts_from_its_challenge(clear):
+    clear.tick(north=None, extra=[clear.report("north")])
+    assert clear.ticks(6, north_test=None) == [CLEAR] * 5 + [UNTESTED]
+
+
+def test_r4_test_in_a_discarded_report_does_not_count(clear):
+    clear.tick(north_test=ChainTest(1, EMPTY))
+    repeat = Report("north", clear.sequence["north"], clear.now_s, EMPTY, clear.found)
+    assert clear.tick(north=None, extra=[repeat]) == UNTESTED
+
+
+def test_r4_test_from_before_the_scan_counts():
+    cabinet = Cabinet()
+    cabinet.tick(ABSENT)
+    assert cabinet.ticks(5, north_test=None) == [SCANNING, *NEW_PROOF]
+
+
+def test_r5_suspect_echo_delays_a_grant(scanning):
+    scanning.ticks(3)
+    assert scanning.tick(south=SUSPECT) == waiting(Reason.SUSPECT_ECHO)
+    assert scanning.ticks(4) == NEW_PROOF
+
+
+def test_r5_suspect_echo_does_not_withdraw_a_grant(clear):
+    assert set(clear.ticks(8, north=SUSPECT, south=SUSPECT)) == {CLEAR}
+
+
+def test_r5_suspect_echo_is_unusable_once_an_earlier_report_has_ended_the_grant(alone):
+    alone.sequence["north"] += 1
+    assert alone.tick(south=SUSPECT) == waiting(Reason.SUSPECT_ECHO)
+    assert alone.ticks(4) == NEW_PROOF
+
+
+def test_r5_faulty_report_empties_the_run(alone):
+    assert alone.tick(north=FROZEN) == fault(Reason.FRAMES_FROZEN)
+    assert alone.ticks(4) == NEW_PROOF
 
 
 @pytest.mark.parametrize("verdict", [TAKEN, LISTED])
 def test_r5_obstacle_empties_the_run(verdict):
     cabinet = Cabinet(replace(RULES, obstacle_hold_s=TICK_S)).close_barriers()
     cabinet.ticks(4)
-    assert cabinet.tick(north=verdict) == BLOCKED
+    assert cabinet.tick(north=verdict, other=Decision.SCANNING) == BLOCKED
     assert cabinet.ticks(4) == NEW_PROOF
 
 
@@ -268,9 +455,15 @@ def test_r5_frame_that_may_predate_the_request_is_not_usable(scanning, early_s, 
     assert scanning.ticks(3)[-1] == vote
 
 
-def test_r6_report_after_a_gap_starts_a_new_run(clear):
-    clear.sequence["south"] += 1
-    assert clear.ticks(4) == NEW_PROOF
+def test_r6_report_after_a_gap_starts_a_new_run(alone):
+    alone.sequence["south"] += 1
+    assert alone.ticks(4) == NEW_PROOF
+
+
+def test_r6_suspect_report_that_ends_the_grant_by_a_gap_was_judged_usable_before(alone):
+    alone.sequence["north"] += 1
+    assert alone.tick(north=SUSPECT) == waiting(Reason.SUSPECT_ECHO)
+    assert alone.ticks(3) == NEW_PROOF[1:]
 
 
 def test_r6_radars_first_report_starts_a_run():
@@ -280,28 +473,193 @@ def test_r6_radars_first_report_starts_a_run():
     assert cabinet.ticks(4) == NEW_PROOF
 
 
-def test_r7_radar_is_silent_once_its_latest_report_is_stale(clear):
-    assert set(clear.ticks(4, north=None)) == {CLEAR}
-    assert clear.tick(north=None, after_s=HAIR_S) == SILENT
-    assert clear.ticks(4) == NEW_PROOF
+def test_r7_radar_is_silent_once_its_latest_report_is_stale(alone):
+    assert set(alone.ticks(4, north=None)) == {CLEAR}
+    assert alone.tick(north=None, after_s=HAIR_S) == SILENT
+    assert alone.ticks(4) == NEW_PROOF
 
 
-def test_r7_silence_that_ends_within_the_step_still_empties_the_run(clear):
-    assert set(clear.ticks(4, north=None)) == {CLEAR}
-    assert clear.ticks(4) == NEW_PROOF
+def test_r7_silence_that_ends_within_the_step_still_empties_the_run(alone):
+    assert set(alone.ticks(4, north=None)) == {CLEAR}
+    assert alone.ticks(4) == NEW_PROOF
 
 
-# 3. The proof
+# 4. The relays and the latch
+
+DISAGREE = {"other": Decision.OCCUPIED}
+OWN_OPEN, OWN_CLOSED = {"own_relay_open": True}, {"own_relay_open": False}
+OTHER_OPEN, OTHER_CLOSED = {"other_relay_open": True}, {"other_relay_open": False}
+ABANDONMENTS = [
+    pytest.param(DISAGREE, 2.0, fault(Reason.CHANNELS_DISAGREE), id="k1"),
+    pytest.param(OWN_OPEN, 0.5, STUCK_OPEN, id="k2"),
+    pytest.param(OTHER_OPEN, 1.0, STUCK_OPEN, id="k3"),
+]
+LATCHINGS = [
+    pytest.param(OWN_CLOSED, 1.0, WELDED, id="k4"),
+    pytest.param(OTHER_CLOSED, 4.0, latched(Reason.OTHER_RELAY_STUCK), id="k5"),
+]
 
 
-def test_p1_troubles_are_gathered_from_every_radar(clear):
-    vote = clear.tick(north=JAMMED, south=Verdict.blind(3, Reason.REFLECTOR_LOST))
+def hold(cabinet, lasting_s, request=PRESENT, **condition):
+    """The votes while a condition begins and lasts exactly so long."""
+    return set(cabinet.ticks(1 + round(lasting_s / TICK_S), request, **condition))
+
+
+@pytest.mark.parametrize(("condition", "limit_s", "vote"), ABANDONMENTS)
+def test_k1_k2_k3_k6_lasting_condition_abandons_the_scan(clear, condition, limit_s, vote):
+    assert hold(clear, limit_s, **condition) == {CLEAR}
+    assert clear.tick(after_s=HAIR_S, **condition) == vote
+    clear.tick(INVALID)
+    clear.tick(ABSENT, board_ok=False)
+    assert set(clear.ticks(6)) == {vote}
+
+
+@pytest.mark.parametrize(("condition", "limit_s", "vote"), ABANDONMENTS)
+def test_k1_k2_k3_do_not_apply_at_the_step_that_ends_the_scan(clear, condition, limit_s, vote):
+    hold(clear, limit_s, **condition)
+    clear.tick(INVALID, **condition)
+    assert clear.tick() == VOID
+
+
+def test_k1_k2_do_not_apply_to_a_channel_that_is_not_clear(scanning):
+    assert set(scanning.ticks(30, north=TAKEN, **DISAGREE, **OWN_OPEN)) == {BLOCKED}
+
+
+def test_k2_break_in_the_condition_restarts_its_time(clear):
+    assert hold(clear, 0.5, **OWN_OPEN) | {clear.tick()} | hold(clear, 0.5, **OWN_OPEN) == {CLEAR}
+
+
+def test_k3_applies_to_a_channel_that_is_not_clear(scanning):
+    assert scanning.ticks(10, north=TAKEN, other=Decision.CLEAR) == [BLOCKED] * 9 + [STUCK_OPEN]
+
+
+@pytest.mark.parametrize(("condition", "limit_s", "vote"), LATCHINGS)
+def test_k4_k5_relay_that_stays_closed_latches_until_reset(condition, limit_s, vote):
+    cabinet = Cabinet()
+    assert hold(cabinet, limit_s, ABSENT, **condition) == {IDLE}
+    assert cabinet.tick(ABSENT, after_s=HAIR_S, **condition) == vote
+    assert {*cabinet.ticks(2, ABSENT), *cabinet.ticks(6)} == {vote}
+    assert cabinet.tick(ABSENT, reset=True) == IDLE
+    assert cabinet.ticks(5) == [SCANNING, *NEW_PROOF]
+
+
+@pytest.mark.parametrize(("condition", "limit_s", "vote"), LATCHINGS)
+@pytest.mark.parametrize("upset", [{"board_ok": False}, {"after_s": 1.0}])
+def test_k4_k5_stall_or_board_fault_restarts_the_time(condition, limit_s, vote, upset):
+    cabinet = Cabinet()
+    hold(cabinet, limit_s, ABSENT, **condition)
+    assert not cabinet.tick(ABSENT, **condition, **upset).latch
+    assert hold(cabinet, limit_s, ABSENT, **condition) == {IDLE}
+    assert cabinet.tick(ABSENT, **condition) == vote
+
+
+@pytest.mark.parametrize(
+    ("closed", "condition", "limit_s", "vote"),
+    [
+        (True, DISAGREE, 2.5, fault(Reason.CHANNELS_DISAGREE)),
+        (True, OWN_OPEN, 0.25, STUCK_OPEN),
+        (True, OTHER_OPEN, 0.625, STUCK_OPEN),
+        (False, OWN_CLOSED, 1.5, WELDED),
+        (False, OTHER_CLOSED, 4.75, latched(Reason.OTHER_RELAY_STUCK)),
+    ],
+)
+def test_k1_to_k5_take_their_limits_from_the_rules(closed, condition, limit_s, vote):
+    cabinet = Cabinet(replace(RULES, max_age_s=0.375, operate_s=0.25, release_s=1.5, disagreement_s=2.5))
+    if closed:
+        cabinet.close_barriers().ticks(4)
+    assert vote not in hold(cabinet, limit_s, **condition)
+    assert cabinet.tick(after_s=HAIR_S, **condition) == vote
+
+
+def test_k6_conditions_that_fall_due_together_are_all_remembered(clear):
+    clear.ticks(12, **DISAGREE)
+    assert hold(clear, 0.5, **DISAGREE, **OWN_OPEN) == {CLEAR}
+    assert clear.tick(**DISAGREE, **OWN_OPEN) == fault(Reason.CHANNELS_DISAGREE, Reason.RELAY_STUCK_OPEN)
+
+
+def test_k6_open_barriers_forget_why_a_scan_was_abandoned(clear):
+    assert clear.ticks(6, **OWN_OPEN)[-1] == STUCK_OPEN
+    clear.tick(ABSENT)
+    clear.tick(board_ok=False)
+    assert clear.tick() == VOID
+
+
+def test_k6_abandonment_in_the_step_of_a_latch_is_told_after_the_reset(clear):
+    hold(clear, 0.5, **OWN_OPEN)
+    assert clear.tick(intact=False, **OWN_OPEN) == latched(Reason.PARAMETERS_CORRUPT)
+    assert clear.tick(reset=True) == STUCK_OPEN
+
+
+def test_k7_latch_gathers_reasons():
+    cabinet = Cabinet()
+    assert cabinet.tick(stored=frozenset({Reason.OTHER_RELAY_STUCK})) == latched(Reason.OTHER_RELAY_STUCK)
+    cabinet.tick(intact=False)
+    everything = latched(Reason.OTHER_RELAY_STUCK, Reason.PARAMETERS_CORRUPT, Reason.RELAY_WELDED)
+    assert cabinet.ticks(10, **OWN_CLOSED)[-1] == everything
+
+
+def test_k7_reset_does_not_remove_a_cause_that_persists():
+    cabinet = Cabinet()
+    cabinet.ticks(10, **OWN_CLOSED)
+    assert cabinet.tick(reset=True, **OWN_CLOSED) == WELDED
+    assert cabinet.tick(reset=True, intact=False) == latched(Reason.PARAMETERS_CORRUPT)
+    assert cabinet.tick(reset=True, stored=WELDED.latch) == WELDED
+
+
+def test_k7_reset_without_a_latch_changes_nothing(clear):
+    assert clear.tick(reset=True) == CLEAR
+
+
+@pytest.mark.parametrize("contacts", [PRESENT, ABSENT])
+def test_k8_latch_ends_the_scan_and_disarms(clear, contacts):
+    assert clear.tick(contacts, stored=WELDED.latch) == WELDED
+    assert set(clear.ticks(6, reset=True)) == {VOID}
+
+
+def test_k9_own_relay_must_be_open_at_the_step_of_the_grant(scanning):
+    scanning.ticks(3)
+    assert scanning.tick(**OWN_CLOSED) == NOT_OPEN
+    assert scanning.tick() == CLEAR
+
+
+def test_k9_other_relay_seen_open_once_in_the_scan_is_enough(scanning):
+    assert scanning.ticks(4, **OTHER_CLOSED) == NEW_PROOF
+
+
+def test_k9_other_relay_seen_open_only_before_the_scan_is_not_enough(scanning):
+    scanning.tick(ABSENT)
+    assert scanning.ticks(5, **OTHER_CLOSED)[-1] == NOT_OPEN
+    assert scanning.tick() == CLEAR
+
+
+def test_k9_other_relay_must_be_seen_open_again_after_a_withdrawal(alone):
+    alone.sequence["north"] += 1
+    assert alone.tick(**OTHER_OPEN) == SCANNING
+    assert alone.ticks(3, **OTHER_CLOSED)[-1] == NOT_OPEN
+    assert alone.tick() == CLEAR
+
+
+# 5. The proof
+
+
+def test_p1_troubles_are_gathered_from_every_radar(scanning):
+    vote = scanning.tick(north=JAMMED, south=Verdict.blind(3, Reason.REFLECTOR_LOST))
     assert vote == fault(Reason.JAMMED, Reason.REFLECTOR_LOST)
 
 
-def test_p1_silence_replaces_a_radars_last_faults(clear):
-    clear.tick(north=JAMMED)
-    assert clear.ticks(5, north=None) == [fault(Reason.JAMMED)] * 4 + [SILENT]
+def test_p1_silence_replaces_a_radars_last_faults(scanning):
+    scanning.tick(north=JAMMED)
+    assert scanning.ticks(5, north=None) == [fault(Reason.JAMMED)] * 4 + [SILENT]
+
+
+@pytest.mark.parametrize(("verdict", "vote"), [(TAKEN, BLOCKED), (FROZEN, fault(Reason.FRAMES_FROZEN))])
+def test_p1_only_a_quiet_report_needs_a_test(clear, verdict, vote):
+    assert clear.tick(north=verdict, north_test=ChainTest(1, EMPTY)) == vote
+
+
+def test_p1_test_that_runs_out_between_reports_withdraws_clear(clear):
+    clear.ticks(6, north_test=None)
+    assert clear.tick(north=None) == UNTESTED
 
 
 @pytest.mark.parametrize(("early_s", "vote"), [(0.0, CLEAR), (HAIR_S, BLOCKED)])
@@ -320,9 +678,16 @@ def test_p4_radars_may_share_the_zone(scanning):
 
 
 @pytest.mark.parametrize("verdict", [cells(0, 1, 1), cells(1, 0, 1), cells(1, 1, 0)])
-def test_p4_one_doubtful_cell_withdraws_clear_until_it_leaves_the_window(clear, verdict):
-    votes = [clear.tick(north=verdict, south=verdict), *clear.ticks(4)]
+def test_p4_one_doubtful_cell_withdraws_clear_until_it_leaves_the_window(alone, verdict):
+    votes = [alone.tick(north=verdict, south=verdict), *alone.ticks(4)]
     assert votes == [occupied(Reason.NOT_PROVEN)] * 4 + [CLEAR]
+
+
+@pytest.mark.parametrize("verdict", [cells(3, 1, 1), cells(1, 3, 1), cells(1, 1, 3)])
+def test_p4_probably_empty_keeps_a_grant_but_earns_none(scanning, verdict):
+    assert scanning.ticks(4, north=verdict, south=verdict)[-1] == NOT_PROVEN
+    assert scanning.ticks(4) == [NOT_PROVEN] * 3 + [CLEAR]
+    assert set(scanning.ticks(6, north=verdict, south=UNSURE)) == {CLEAR}
 
 
 def test_p4_radars_may_not_take_turns_at_a_cell(scanning):
@@ -341,7 +706,26 @@ def test_p5_every_cell_of_a_large_zone_counts(doubtful):
     assert cabinet.tick(north=holed, south=holed) == occupied(Reason.NOT_PROVEN)
 
 
-# 4. The vote
+@pytest.mark.parametrize("reason", sorted(DAZZLE))
+def test_p6_dazzle_after_a_grant_is_occupied_and_no_fault(clear, reason):
+    votes = clear.run_until(clear.deadline_s + 1.0, north=Verdict.blind(3, reason))
+    assert set(votes) == {occupied(reason, Reason.NOT_PROVEN)}
+
+
+def test_p6_dazzle_beside_an_obstacle_is_occupied_while_the_obstacle_is_held(scanning):
+    assert scanning.tick(north=JAMMED, south=TAKEN) == occupied(Reason.JAMMED, Reason.OBSTACLE)
+    assert scanning.ticks(8, north=JAMMED)[-1] == fault(Reason.JAMMED)
+
+
+def test_p6_one_trouble_of_another_kind_makes_a_fault(clear):
+    assert clear.tick(north=JAMMED, south=FROZEN) == fault(Reason.JAMMED, Reason.FRAMES_FROZEN)
+
+
+def test_p6_grant_of_an_earlier_scan_excuses_no_dazzle(clear):
+    assert clear.close_barriers().tick(north=JAMMED) == fault(Reason.JAMMED)
+
+
+# 6. The vote
 
 
 def test_v1_board_fault_outranks_a_stall(clear):
@@ -353,60 +737,85 @@ def test_v2_stall_outranks_the_request(clear, contacts):
     assert clear.tick(contacts, after_s=1.0) == STALLED
 
 
-def test_v3_open_barriers_are_idle_but_troubles_are_told(clear):
+@pytest.mark.parametrize(
+    ("upset", "reason"), [({"board_ok": False}, Reason.BOARD_FAULT), ({"after_s": 1.0}, Reason.VOTER_STALLED)]
+)
+def test_v1_v2_outrank_the_latch_and_carry_it(clear, upset, reason):
+    vote = clear.tick(stored=WELDED.latch, **upset)
+    assert vote == replace(WELDED, reasons=WELDED.reasons | {reason})
+
+
+@pytest.mark.parametrize("contacts", Request)
+def test_v3_latch_outranks_the_request(clear, contacts):
+    assert set(clear.ticks(5, contacts, stored=WELDED.latch)) == {WELDED}
+
+
+def test_v4_open_barriers_are_idle_but_troubles_are_told(clear):
     vote = clear.tick(ABSENT, north=JAMMED, south=TAKEN)
     assert vote == Vote(Decision.IDLE, frozenset({Reason.JAMMED}))
 
 
-def test_v4_v5_contacts_may_agree_only_for_the_changeover_time():
+def test_v5_v6_contacts_may_agree_only_for_the_changeover_time():
     cabinet = Cabinet()
     assert cabinet.ticks(3, INVALID) == [IDLE] * 3
     assert cabinet.tick(INVALID, after_s=HAIR_S) == fault(Reason.REQUEST_INVALID)
 
 
 @pytest.mark.parametrize(("contacts", "board_ok"), [(ABSENT, True), (PRESENT, True), (INVALID, False)])
-def test_v4_any_other_input_restarts_the_changeover(contacts, board_ok):
+def test_v5_any_other_input_restarts_the_changeover(contacts, board_ok):
     cabinet = Cabinet()
     cabinet.ticks(5, INVALID)
     cabinet.tick(contacts, board_ok=board_ok)
     assert cabinet.tick(INVALID) == IDLE
 
 
-def test_v4_stall_does_not_restart_the_changeover():
+def test_v5_stall_does_not_restart_the_changeover():
     cabinet = Cabinet()
     cabinet.tick(INVALID)
     assert cabinet.tick(INVALID, after_s=1.0) == STALLED
     assert cabinet.tick(INVALID) == fault(Reason.REQUEST_INVALID)
 
 
-def test_v6_void_scan_tells_troubles_but_no_obstacle():
+def test_v7_void_scan_tells_troubles_but_no_obstacle():
     assert Cabinet().tick(north=None, south=TAKEN) == fault(Reason.SCAN_VOID, Reason.RADAR_SILENT)
 
 
-def test_v7_clear_outlasts_the_deadline_while_its_proof_holds(clear):
+def test_v8_clear_outlasts_the_deadline_while_its_proof_holds(clear):
     assert set(clear.run_until(clear.deadline_s + 2.0)) == {CLEAR}
 
 
-def test_v7_clear_withdrawn_after_the_deadline_needs_a_new_closure(clear):
+def test_v8_clear_withdrawn_after_the_deadline_needs_a_new_closure(clear):
     clear.run_until(clear.deadline_s)
     clear.sequence["north"] += 1
-    assert clear.ticks(3) == [occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)] * 3
+    # One frame more than a new run needs, since the other channel's withdrawal empties it again (X3).
+    assert clear.ticks(4) == [occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)] * 4
     assert set(clear.ticks(10)) == {occupied(Reason.WINDOW_EXPIRED)}
     assert clear.close_barriers().ticks(4) == NEW_PROOF
 
 
-def test_v8_troubles_outrank_an_obstacle_and_name_it(clear):
-    assert clear.tick(north=JAMMED, south=TAKEN) == fault(Reason.JAMMED, Reason.OBSTACLE)
+def test_v9_troubles_outrank_an_obstacle_and_name_it(clear):
+    assert clear.tick(north=FROZEN, south=TAKEN) == fault(Reason.FRAMES_FROZEN, Reason.OBSTACLE)
 
 
-def test_v9_obstacle_outranks_the_deadline(scanning):
+def test_v10_obstacle_outranks_the_deadline(scanning):
     assert set(scanning.run_until(scanning.deadline_s + 1.0, north=TAKEN)) == {BLOCKED}
 
 
-def test_v10_v11_v12_zone_that_is_never_proven(scanning):
+def test_v12_v14_v16_zone_that_is_never_proven(scanning):
     votes = scanning.run_until(scanning.deadline_s, north=UNSURE, south=UNSURE)
     assert votes == [SCANNING] * 3 + [occupied(Reason.NOT_PROVEN)] * 52
     assert scanning.tick(after_s=HAIR_S) == occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)
+
+
+def test_v12_v13_relay_that_opens_too_late(scanning):
+    scanning.run_until(scanning.deadline_s - 1.0, north=UNSURE, south=UNSURE)
+    assert scanning.ticks(8, **OWN_CLOSED) == [NOT_PROVEN] * 3 + [NOT_OPEN] * 5
+    assert scanning.tick(after_s=HAIR_S) == occupied(Reason.WINDOW_EXPIRED)
+
+
+def test_v14_complete_evidence_outranks_a_suspect_echo(clear):
+    doubtful = replace(UNSURE, suspect=True)
+    assert clear.tick(north=doubtful, south=doubtful) == NOT_PROVEN
 
 
 # The channel as a value
@@ -418,8 +827,12 @@ def test_time_that_is_not_finite_voids_the_closure(bad_s, bad_step):
     channel = ChannelB(RULES)
     for step in range(16):
         now_s = bad_s if step == bad_step else step * TICK_S
-        reports = [Report(radar, step, now_s, EMPTY) for radar in RULES.radar_ids]
-        vote = channel.step(Inputs(PRESENT if step else ABSENT, reports), now_s)
+        reports = [Report(radar, step, now_s, EMPTY, ChainTest(1, TAKEN)) for radar in RULES.radar_ids]
+        news = [News(now_s, Decision.SCANNING)]
+        inputs = Inputs(
+            PRESENT if step else ABSENT, reports, True, news, own_relay_open=True, other_relay_open=True
+        )
+        vote = channel.step(inputs, now_s)
         assert step < bad_step or vote.decision is not Decision.CLEAR
     assert vote == VOID
 
@@ -438,3 +851,10 @@ def test_memory_does_not_grow_with_the_scan_or_with_strangers(clear):
     for stranger in range(300):
         clear.tick(extra=[Report(str(stranger), 1, clear.now_s, EMPTY)])
     assert len(pickle.dumps(clear.channel)) == size
+
+
+def test_figures_are_read_when_needed():
+    rules = replace(RULES)
+    cabinet = Cabinet(rules).close_barriers()
+    object.__setattr__(rules, "window_s", TICK_S)
+    assert cabinet.tick() == occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)
