@@ -717,6 +717,10 @@ def test_p6_dazzle_beside_an_obstacle_is_occupied_while_the_obstacle_is_held(sca
     assert scanning.ticks(8, north=JAMMED)[-1] == fault(Reason.JAMMED)
 
 
+def test_p6_all_signs_of_dazzle_at_once_are_still_dazzle(clear):
+    assert clear.tick(north=Verdict.blind(3, *DAZZLE)) == occupied(*DAZZLE, Reason.NOT_PROVEN)
+
+
 def test_p6_one_trouble_of_another_kind_makes_a_fault(clear):
     assert clear.tick(north=JAMMED, south=FROZEN) == fault(Reason.JAMMED, Reason.FRAMES_FROZEN)
 
