@@ -43,6 +43,7 @@ class _Scan:
     obstacle_at_s: float | None = None
     other_seen_open: bool = False
     has_permitted: bool = False
+    test_failed: bool = False
 
 
 class ChannelA:
@@ -74,7 +75,10 @@ class ChannelA:
         changing_over = not self._outlasts("V5", request is Request.INVALID, self._rules.changeover_s, now_s)
         if self._scanning:
             decision, reasons = self._vote_in_scan(troubles, self._relays_proven_open(inputs), now_s)
-            self._phase = Phase.GRANTED if decision is Decision.CLEAR else Phase.PROVING
+            if decision is Decision.CLEAR:
+                self._phase = Phase.GRANTED
+            else:
+                self._break_runs()
         else:
             decision, reasons = self._vote_without_scan(request, stalled, changing_over)
         self._was_clear = decision is Decision.CLEAR
@@ -98,10 +102,11 @@ class ChannelA:
         return now_s - self._since_s.setdefault(rule, now_s) > limit_s
 
     def _break_runs(self, *radars: _Radar) -> None:
+        """Empty these radars' runs, and end any grant."""
+        if self._phase is Phase.GRANTED:  # S7
+            self._phase, radars = Phase.PROVING, tuple(self._radars.values())
         for radar in radars:
             radar.run.clear()
-        if self._phase is Phase.GRANTED:  # S7
-            self._phase = Phase.PROVING
 
     def _follow_request(self, request: Request | None, stalled: bool, now_s: float) -> None:
         if stalled or request is None:  # S2
@@ -153,13 +158,15 @@ class ChannelA:
         if report.test is not None:
             self._mark_test(radar, report.test, report.challenged_at_s)
 
+        if previous is not None and report.sequence != previous.sequence + 1:  # R5
+            self._break_runs(radar)
+
         opens_at_s = self._scan.started_at_s + self._rules.frame_interval_s
         belongs = self._scanning and report.challenged_at_s >= opens_at_s
         calm = not verdict.suspect or self._phase is Phase.GRANTED
-        usable = belongs and calm and radar.quiet and self._is_tested(radar, now_s)  # R5
-        if not usable or previous is None or report.sequence != previous.sequence + 1:  # R6
+        if not (belongs and calm and radar.quiet and self._is_tested(radar, now_s)):  # R6
             self._break_runs(radar)
-        if usable:
+        else:
             unknown = _cells_in(verdict.cells, CellState.CANNOT_TELL)
             radar.run.append(_Doubts(unknown, _cells_in(verdict.cells, CellState.PROBABLY_EMPTY)))
             if len(radar.run) > self._rules.clear_frames:
@@ -168,7 +175,7 @@ class ChannelA:
     def _mark_test(self, radar: _Radar, test: ChainTest, challenged_at_s: float) -> None:  # R4
         cells, noticed = test.verdict.cells, (CellState.CANNOT_TELL, CellState.OCCUPIED)
         if len(cells) != self._rules.cell_count or cells[test.cell] not in noticed:
-            radar.tested_at_s = None
+            radar.tested_at_s, self._scan.test_failed = None, True
         elif _shows_obstacle(test.verdict) or test.verdict.suspect:
             radar.tested_at_s = challenged_at_s
 
@@ -186,6 +193,8 @@ class ChannelA:
         other_unmoved = scanning and other_clear and inputs.other_relay_open
         if self._outlasts("K3", other_unmoved, rules.operate_s + rules.max_age_s, now_s):
             self._abandon(Reason.RELAY_STUCK_OPEN)
+        if scanning and self._scan.test_failed:  # K6
+            self._abandon(Reason.SELF_TEST_FAILED)
 
         if inputs.reset:  # K7
             self._latch.clear()
@@ -253,7 +262,12 @@ class ChannelA:
         if covered and (self._phase is Phase.GRANTED or (in_time and relays_open)):  # P5, V8
             return Decision.CLEAR, set()
         if not in_time:  # V12
-            return Decision.OCCUPIED, {Reason.WINDOW_EXPIRED} | (set() if covered else {Reason.NOT_PROVEN})
+            lacking = {
+                Reason.WINDOW_EXPIRED: in_time,
+                Reason.NOT_PROVEN: covered,
+                Reason.RELAY_NOT_OPEN: relays_open,
+            }
+            return Decision.OCCUPIED, {reason for reason, present in lacking.items() if not present}
         if covered:  # V13
             return Decision.SCANNING, {Reason.RELAY_NOT_OPEN}
         if complete:  # V14
