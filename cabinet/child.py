@@ -4,8 +4,9 @@ import os
 import signal
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 
 from crossing.back_off import BackOff
 
@@ -13,11 +14,19 @@ HUNG_AFTER_S = 10.0
 _MAX_STDERR_BYTES = 4096
 
 
+@dataclass(frozen=True, slots=True)
+class Launch:
+    arguments: tuple[str, ...]
+    """They follow the Python interpreter's name."""
+    standard_input: bytes
+    descriptors: tuple[int, ...] = ()
+    """Left open for the process."""
+
+
 class Child:
-    def __init__(self, arguments: Sequence[str], assignment: bytes) -> None:
-        """`arguments` follow the Python interpreter's name, and `assignment` goes to standard input."""
-        self._arguments = arguments
-        self._assignment = assignment
+    def __init__(self, launch: Callable[[], Launch]) -> None:
+        """`launch` is asked at each start."""
+        self._launch = launch
         self._process: subprocess.Popen[bytes] | None = None
         self._restarting = BackOff(first_s=0.5, longest_s=30.0)
         self._heard_s: float | None = None
@@ -63,16 +72,18 @@ class Child:
 
     def _start(self, now_s: float) -> str:
         self._heard_s, self._stderr = None, b""
+        launch = self._launch()
         try:
             # It imports from where this process does. In a group of its own, it gets no Ctrl-C or Ctrl-Z.
             self._process = process = subprocess.Popen(
-                [sys.executable, "-P", *self._arguments],
+                [sys.executable, "-P", *launch.arguments],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,
                 env={"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
                 process_group=0,
+                pass_fds=launch.descriptors,
             )
         except OSError as error:
             return self._failed(f"cannot be started: {error.strerror}", now_s)
@@ -80,7 +91,7 @@ class Child:
         assert process.stderr
         os.set_blocking(process.stderr.fileno(), False)
         with suppress(BrokenPipeError):
-            process.stdin.write(self._assignment)
+            process.stdin.write(launch.standard_input)
         return f"started as process {process.pid}"
 
     def _failed(self, what: str, now_s: float) -> str:

@@ -1,13 +1,25 @@
-"""Lock files that keep a second cabinet off the same ports."""
+"""The cabinet's ports: that they can be used, and lock files that keep a second cabinet off them."""
 
 import fcntl
 import hashlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from crossing.errors import InputError
+
+
+def check_ports(ports: Mapping[str, str]) -> None:
+    """`ports` is by the place in the site file that names each."""
+    users: dict[str, str] = {}
+    for place, port in ports.items():
+        if not os.access(port.replace("\0", ""), os.F_OK) or not Path(port).is_char_device():
+            raise InputError(f"{place}: port {port!r} is no device here; plug it in, or correct the key")
+        if not os.access(port, os.R_OK | os.W_OK):
+            raise InputError(f"{place}: port {port!r} may not be used; add this user to the device's group")
+        if (other := users.setdefault(os.path.realpath(port), place)) != place:
+            raise InputError(f"{place}: port {port!r} is the same device as that of {other}; correct one")
 
 
 @contextmanager

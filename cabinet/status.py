@@ -1,9 +1,9 @@
 """The cabinet as an onlooker sees it from the newest telegrams. Nothing here reaches a relay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from crossing.link import Network
-from crossing.telegram import StatusTelegram, VerdictTelegram
+from crossing.telegram import LinkErrors, StatusTelegram, VerdictTelegram
 from crossing.verdict import CellState, Decision, Obstacle, Reason, Request
 
 _WORST_FIRST = (Decision.FAULT, Decision.OCCUPIED, Decision.SCANNING, Decision.IDLE, Decision.CLEAR)
@@ -25,8 +25,12 @@ class VoterStatus:
     reasons: tuple[Reason, ...]
     request: Request | None = None
     energised: bool = False
-    """As commanded. The contact itself is not sensed."""
+    """As commanded."""
     detail: str = ""
+    relay_open: bool | None = None
+    """As sensed by the wired-back contact."""
+    latch: tuple[Reason, ...] = ()
+    link_errors: LinkErrors = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,7 +116,14 @@ class StatusBoard:
         if vote is None or not now_s - vote.voted_at_s <= self._max_age_s:
             return VoterStatus(Decision.FAULT, (Reason.VOTER_STALLED,), detail="the voter is silent")
         return VoterStatus(
-            vote.decision, tuple(sorted(vote.reasons)), vote.request, vote.energised, vote.detail
+            vote.decision,
+            tuple(sorted(vote.reasons)),
+            vote.request,
+            vote.energised,
+            vote.detail,
+            vote.relay_open,
+            tuple(sorted(vote.latch)),
+            vote.link_errors,
         )
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import msgspec
 
+from crossing.keys import Keyring
 from crossing.link import Network
 from crossing.site import Site
 
@@ -18,12 +19,14 @@ class Assignment(msgspec.Struct, frozen=True):
 
     site: Site
     baseline_path: str
-    baseline_digest: str
     folder: str
-
-    @property
-    def network(self) -> Network:
-        return Network.in_folder(Path(self.folder), self.site, self.baseline_digest)
+    """Of the cabinet's sockets."""
+    network: Network
+    keys: Keyring
+    """This process's own, and no other's. They pass through no file, argument or environment."""
+    state_folder: str
+    latch_descriptor: int = -1
+    """A voter's latch memory, which it inherits from the supervisor."""
 
     def to_line(self) -> bytes:
         return msgspec.json.encode(self) + b"\n"
@@ -47,9 +50,9 @@ def receive_assignment() -> Assignment:
 def _follow_supervisor(assignment: Assignment) -> None:
     while os.read(sys.stdin.fileno(), 4096):
         pass
-    network = assignment.network
     with suppress(OSError):
-        for peer in (*network.nodes.values(), *network.voters.values()):
-            Path(peer.address.removeprefix("ipc://")).unlink(missing_ok=True)
+        for path in Path(assignment.folder).iterdir():
+            if path.is_socket():
+                path.unlink(missing_ok=True)
         Path(assignment.folder).rmdir()
     os.kill(os.getpid(), signal.SIGTERM)

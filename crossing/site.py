@@ -1,9 +1,12 @@
 """The site file: the zone, the radars, the boards and the timings of one crossing."""
 
 import hashlib
+import ipaddress
 import math
+import os
 import re
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,6 +14,7 @@ import msgspec
 from msgspec import Meta, field
 
 from crossing import geometry
+from crossing.errors import InputError
 from crossing.geometry import Cell, Point
 from crossing.tomlfile import Table, load_toml
 from crossing.waveform import MAX_RECEIVERS, Waveform
@@ -23,6 +27,7 @@ NEAREST_BINS = 2.0
 
 Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]
 Position = tuple[Coordinate, Coordinate]
+Folder = Annotated[str, Meta(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 
 
 class Zone(Table, frozen=True, kw_only=True, dict=True):
@@ -60,6 +65,25 @@ class Reflector(Table, frozen=True, kw_only=True):
     rcs_m2: Annotated[float, Meta(ge=0.1, le=1e5)]
 
 
+class Endpoint(Table, frozen=True, kw_only=True):
+    """Where a station listens for TCP connections."""
+
+    host: str = "127.0.0.1"
+    port: Annotated[int, Meta(ge=1, le=65535)]
+
+    def __post_init__(self) -> None:
+        try:
+            address = ipaddress.ip_address(self.host)
+        except ValueError:
+            raise ValueError(f"host {self.host!r} is no IP address; names are not looked up") from None
+        if address.is_unspecified or address.is_multicast:
+            raise ValueError(f"host {self.host!r} names no one computer; give that computer's own address")
+
+    @property
+    def url(self) -> str:
+        return f"tcp://[{self.host}]:{self.port}" if ":" in self.host else f"tcp://{self.host}:{self.port}"
+
+
 class Radar(Table, frozen=True, kw_only=True):
     id: str
     position_m: Position
@@ -72,6 +96,8 @@ class Radar(Table, frozen=True, kw_only=True):
     range_offset_m: Annotated[float, Meta(ge=-20.0, le=20.0)] = 0.0
     driver: str = "position2go"
     port: str | None = None
+    node: Endpoint | None = None
+    """Set if this radar's node runs on another computer, to which `port` then belongs."""
 
     def __post_init__(self) -> None:
         # The id names the radar's files and sockets.
@@ -118,13 +144,18 @@ class Board(Table, frozen=True, kw_only=True):
     relay: Annotated[int, Meta(ge=0, le=3)] = 0
     request_input: Annotated[int, Meta(ge=0, le=3)] = 0
     no_request_input: Annotated[int, Meta(ge=0, le=3)] = 1
+    own_relay_input: Annotated[int, Meta(ge=0, le=3)] = 2
+    other_relay_input: Annotated[int, Meta(ge=0, le=3)] = 3
+    """Each is wired to a normally closed contact of that force-guided relay."""
     inputs_first: bool = True
     inputs_inverted: bool = True
     """A closed contact reads 0. Both defaults follow the I-7060 manual's example."""
 
     def __post_init__(self) -> None:
-        if self.request_input == self.no_request_input:
-            raise ValueError("request_input and no_request_input are the same; wire one contact to each")
+        keys = ("request_input", "no_request_input", "own_relay_input", "other_relay_input")
+        for first, second in combinations(keys, 2):
+            if getattr(self, first) == getattr(self, second):
+                raise ValueError(f"{first} and {second} are the same; wire one contact to each")
 
 
 class Boards(Table, frozen=True, kw_only=True):
@@ -141,6 +172,19 @@ class Voting(Table, frozen=True, kw_only=True):
     obstacle_hold_s: Annotated[float, Meta(ge=0.5, le=7.0)] = 1.0
 
 
+class Cabinet(Table, frozen=True, kw_only=True):
+    state_folder: Folder | None = None
+    """For the latches and the log of resets."""
+
+
+class Link(Table, frozen=True, kw_only=True):
+    """Used only if some radar's node is on another computer."""
+
+    voter_a: Endpoint = Endpoint(port=24701)
+    voter_b: Endpoint = Endpoint(port=24702)
+    key_folder: Folder | None = None
+
+
 class Site(Table, frozen=True, kw_only=True):
     format: Literal[1]
     name: Annotated[str, Meta(min_length=1, max_length=200)]
@@ -149,9 +193,12 @@ class Site(Table, frozen=True, kw_only=True):
     radars: Annotated[tuple[Radar, ...], Meta(min_length=2, max_length=8)] = field(name="radar")
     boards: Boards | None = field(name="board", default=None)
     voting: Voting = field(default_factory=Voting)
+    cabinet: Cabinet = field(default_factory=Cabinet)
+    link: Link = field(default_factory=Link)
 
     def __post_init__(self) -> None:
         self._check_names()
+        self._check_endpoints()
         self._check_timing()
         for radar in self.radars:
             self._check_reflector(radar)
@@ -166,6 +213,21 @@ class Site(Table, frozen=True, kw_only=True):
     def digest(self) -> str:
         """Changes with any setting, and with no comment or layout."""
         return hashlib.sha256(msgspec.json.encode(self)).hexdigest()
+
+    @property
+    def has_remote_nodes(self) -> bool:
+        return any(radar.node for radar in self.radars)
+
+    def board(self, channel: str) -> Board:
+        if self.boards is None:
+            raise InputError("the tables [board.a] and [board.b] are missing; add each with its port")
+        return {"a": self.boards.a, "b": self.boards.b}[channel]
+
+    def state_folder(self, site_path: Path) -> Path:
+        return _beside(site_path, self.cabinet.state_folder, ".state")
+
+    def key_folder(self, site_path: Path) -> Path:
+        return _beside(site_path, self.link.key_folder, ".keys")
 
     def reach_m(self, radar: Radar, real: bool = False) -> tuple[float, float]:
         """The nearest and the farthest range at which the radar can measure an echo."""
@@ -186,11 +248,23 @@ class Site(Table, frozen=True, kw_only=True):
         for radar in self.radars:
             if ids.count(radar.id.casefold()) > 1:
                 raise ValueError(f'two radars have the id "{radar.id}"; give each its own')
-        ports = [radar.port for radar in self.radars if radar.port]
+        ports = [radar.port for radar in self.radars if radar.port and not radar.node]
         ports += [self.boards.a.port, self.boards.b.port] if self.boards else []
         for port in ports:
             if ports.count(port) > 1:
                 raise ValueError(f'two devices have the port "{port}"; each radar and board needs its own')
+
+    def _check_endpoints(self) -> None:
+        nodes = [radar.node for radar in self.radars if radar.node]
+        endpoints = [*nodes, self.link.voter_a, self.link.voter_b]
+        for endpoint in endpoints:
+            if endpoints.count(endpoint) > 1:
+                raise ValueError(f"two stations listen on {endpoint.url}; give each its own port")
+        if nodes and len({ipaddress.ip_address(endpoint.host).is_loopback for endpoint in endpoints}) > 1:
+            raise ValueError(
+                "link: some stations are on loopback, where the others cannot reach them; "
+                "give a host to voter_a, voter_b and each radar's node"
+            )
 
     def _check_timing(self) -> None:
         interval_s = self.waveform.frame_interval_s
@@ -227,6 +301,12 @@ class Site(Table, frozen=True, kw_only=True):
                     f"zone: no radar has ({x:.1f}, {y:.1f}) in its beam and reach, so the crossing could "
                     "never clear; check polygon_m and each radar's position_m and boresight_deg"
                 )
+
+
+def _beside(site_path: Path, folder: str | None, suffix: str) -> Path:
+    """The same folder from any working directory, and through any link to the site file."""
+    real_path = Path(os.path.realpath(site_path))
+    return real_path.parent / folder if folder else real_path.with_suffix(suffix)
 
 
 def load_site(path: Path) -> Site:

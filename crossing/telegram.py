@@ -1,25 +1,47 @@
-"""The messages between the cabinet's processes: a version byte, a MessagePack body and a CRC-32."""
+"""The messages between the cabinet's processes, and their bytes. docs/link.md gives the layout."""
 
+import hashlib
+import hmac
 import zlib
+from collections.abc import Mapping
 from enum import StrEnum
+from functools import cache
 
 import msgspec
 
 from crossing.verdict import Decision, Reason, Request, Verdict
 
-VERSION = 1
+VERSION = 2
 MAX_TELEGRAM_BYTES = 1 << 16
 CHALLENGE_BYTES = 16
 
+_ID_BYTES, _CODE_BYTES, _CRC_BYTES = 4, 16, 4
+_SEAL_BYTES = _ID_BYTES + _CODE_BYTES
+_SEALS_AT = 1 + _ID_BYTES + 1
+
 
 class LinkError(StrEnum):
-    """Why a telegram was not believed."""
+    """What was wrong with a telegram, or with its place among the others."""
 
+    OVERSIZED = "oversized"
     CORRUPT = "corrupt"
     WRONG_VERSION = "wrong_version"
     WRONG_SOURCE = "wrong_source"
+    WRONG_DESTINATION = "wrong_destination"
+    FORGED = "forged"
     WRONG_SITE = "wrong_site"
     WRONG_BASELINE = "wrong_baseline"
+    REPEATED = "repeated"
+    RESEQUENCED = "resequenced"
+    LOST = "lost"
+    RESTARTED = "restarted"
+    DELAYED = "delayed"
+    FLOODED = "flooded"
+    SILENT = "silent"
+
+
+LinkErrors = dict[str, dict[LinkError, int]]
+"""Counts since the receiver started, by the name of the station that it was listening to."""
 
 
 class RejectedError(Exception):
@@ -33,6 +55,13 @@ class Header(msgspec.Struct, frozen=True):
     sequence: int
     site_digest: str
     baseline_digest: str
+    session: int = 0
+    """Drawn at each start of the sender, whose sequence then begins again."""
+
+    @property
+    def serial(self) -> int:
+        """A sequence number that never runs on across a restart."""
+        return (self.session << 64) + self.sequence
 
 
 class VerdictTelegram(msgspec.Struct, frozen=True, tag="verdict"):
@@ -44,6 +73,9 @@ class VerdictTelegram(msgspec.Struct, frozen=True, tag="verdict"):
     verdict: Verdict
     detail: str = ""
     """What is wrong with the radar, for the technician."""
+    tests: dict[str, Verdict] = {}
+    """Verdicts on the frame with a test echo added, by the name of the voter whose challenge placed it."""
+    link_errors: LinkErrors = {}
 
 
 class StatusTelegram(msgspec.Struct, frozen=True, tag="status"):
@@ -59,8 +91,13 @@ class StatusTelegram(msgspec.Struct, frozen=True, tag="status"):
     reasons: frozenset[Reason]
     energised: bool
     detail: str = ""
-    """What is wrong with the board, for the technician."""
-    link_errors: dict[LinkError, int] = {}
+    """What is wrong with the board or the stored latch, for the technician."""
+    link_errors: LinkErrors = {}
+    answer: bytes = b""
+    """The other voter's newest challenge from before this vote."""
+    latch: frozenset[Reason] = frozenset()
+    relay_open: bool | None = None
+    """As its own relay's wired-back contact read before this vote. None if the board did not answer."""
 
 
 Telegram = VerdictTelegram | StatusTelegram
@@ -70,19 +107,61 @@ _ENCODER = msgspec.msgpack.Encoder(enc_hook=float)
 _DECODER: msgspec.msgpack.Decoder[Telegram] = msgspec.msgpack.Decoder(Telegram)
 
 
-def encode(telegram: Telegram) -> bytes:
-    body = bytes([VERSION]) + _ENCODER.encode(telegram)
-    return body + zlib.crc32(body).to_bytes(4, "little")
+def encode(telegram: Telegram, keys: Mapping[str, bytes]) -> bytes:
+    """`keys` holds, by the name of each destination, the key that it shares with the source."""
+    return seal(_ENCODER.encode(telegram), telegram.header.source, keys)
 
 
-def decode(frame: bytes) -> Telegram:
-    """Raise `RejectedError`, and nothing else, for bytes that are no telegram."""
-    body, check = frame[:-4], frame[-4:]
-    if not 5 < len(frame) <= MAX_TELEGRAM_BYTES or zlib.crc32(body).to_bytes(4, "little") != check:
-        raise RejectedError(LinkError.CORRUPT)
-    if body[0] != VERSION:
-        raise RejectedError(LinkError.WRONG_VERSION)
+def decode(frame: bytes, source: str, destination: str, key: bytes) -> Telegram:
+    """Raise `RejectedError`, and nothing else, unless `source` sealed this telegram for `destination`."""
     try:
-        return _DECODER.decode(body[1:])
+        telegram = _DECODER.decode(_unseal(frame, source, destination, key))
     except (msgspec.DecodeError, ValueError, RecursionError):
         raise RejectedError(LinkError.CORRUPT) from None
+    if telegram.header.source != source:
+        raise RejectedError(LinkError.WRONG_SOURCE)
+    return telegram
+
+
+def seal(body: bytes, source: str, keys: Mapping[str, bytes]) -> bytes:
+    start = bytes([VERSION]) + _station_id(source)
+    seals = [_station_id(name) + _code(key, start + _station_id(name) + body) for name, key in keys.items()]
+    return with_crc(b"".join([start, bytes([len(seals)]), *seals, body]))
+
+
+def with_crc(data: bytes) -> bytes:
+    """The keyed code would catch noise too. The CRC tells a bad line from a wrong key."""
+    return data + zlib.crc32(data).to_bytes(_CRC_BYTES, "little")
+
+
+def _unseal(frame: bytes, source: str, destination: str, key: bytes) -> bytes:
+    """The body. No byte of it reaches a parser before its keyed code has been checked."""
+    if len(frame) > MAX_TELEGRAM_BYTES:
+        raise RejectedError(LinkError.OVERSIZED)
+    data = frame[:-_CRC_BYTES]
+    if len(data) < _SEALS_AT or with_crc(data) != frame:
+        raise RejectedError(LinkError.CORRUPT)
+    if data[0] != VERSION:
+        raise RejectedError(LinkError.WRONG_VERSION)
+    start, ours = data[: _SEALS_AT - 1], _station_id(destination)
+    if start[1:] != _station_id(source):
+        raise RejectedError(LinkError.WRONG_SOURCE)
+    body_at = _SEALS_AT + data[_SEALS_AT - 1] * _SEAL_BYTES
+    for at in range(_SEALS_AT, body_at, _SEAL_BYTES):
+        if data.startswith(ours, at):
+            body = data[body_at:]
+            if not hmac.compare_digest(
+                data[at + _ID_BYTES : at + _SEAL_BYTES], _code(key, start + ours + body)
+            ):
+                raise RejectedError(LinkError.FORGED)
+            return body
+    raise RejectedError(LinkError.WRONG_DESTINATION)
+
+
+def _code(key: bytes, data: bytes) -> bytes:
+    return hashlib.blake2b(data, key=key, digest_size=_CODE_BYTES).digest()
+
+
+@cache
+def _station_id(name: str) -> bytes:
+    return hashlib.blake2b(name.encode(), digest_size=_ID_BYTES).digest()

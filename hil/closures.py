@@ -17,6 +17,7 @@ _SIGNS_OF_OVERLOAD = {
     Reason.RADAR_OFFLINE,
     Reason.VOTER_STALLED,
     Reason.BOARD_FAULT,
+    Reason.OTHER_CHANNEL_SILENT,
 }
 
 

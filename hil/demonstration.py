@@ -47,7 +47,7 @@ class Demonstration:
             self._shutdown = stack.enter_context(shutdown_on_signal())
             stack.enter_context(crossing)
             self._display.heading("Starting the cabinet", time.monotonic())
-            with supervise(crossing.site, baseline_path, digest) as self._supervisor:
+            with supervise(crossing.site, baseline_path, digest, folder / "state") as self._supervisor:
                 self._play(Bench(crossing, self._supervisor, self._display.event, self._heed_signals), loop)
             relays = "open" if crossing.contacts.are_all_open() else "NOT all open"
             self._display.note(f"The cabinet has stopped, and its relays are {relays}.")

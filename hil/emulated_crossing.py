@@ -12,13 +12,13 @@ from crossing.frame import Samples
 from crossing.link import CHANNELS
 from crossing.recording import live_format
 from crossing.site import Board, Boards, Radar, Site
-from hil.contacts import Contacts
 from hil.dcon_emulator import DconEmulator, Module
 from hil.position2go_emulator import P2G_FMCW, P2G_FW, Position2GoEmulator
 from hil.pseudo_terminal import PseudoTerminal
+from hil.wiring import Wiring
 from radar_node.baseline import save_baseline
 from radar_node.commissioning import Survey, commission
-from radar_node.detector import Detector
+from radar_node.core import NodeCore
 from sim.installation import install
 from sim.scene import Scene
 from sim.synthesis import RadarSimulator, record
@@ -42,12 +42,12 @@ class EmulatedCrossing:
 
     def __init__(self, site: Site, folder: Path, seed: int = 1) -> None:
         self.site = _rewire(site, folder)
-        self.contacts = Contacts()
+        self.wiring = Wiring()
+        self.contacts = self.wiring.contacts
         self._installation = install(self.site, seed)
         self._play = self._open_road = self._stage(_OPEN_ROAD)
         self.radars = {radar.id: self._radar(index, radar) for index, radar in enumerate(self.site.radars)}
-        assert self.site.boards
-        self.boards = {name: self._board(name, getattr(self.site.boards, name)) for name in CHANNELS}
+        self.boards = {name: self._board(name, self.site.board(name)) for name in CHANNELS}
         self.stop()
 
     def commission(self, baseline_path: Path) -> str:
@@ -61,13 +61,17 @@ class EmulatedCrossing:
         baseline = commission(self.site, surveys)
         save_baseline(baseline_path, baseline)
         # Compiled here once, the kernels reach every node from the cache.
-        Detector(self.site, self.site.radars[0], baseline)
+        NodeCore(self.site, self.site.radars[0], baseline)
         return baseline.digest
 
     def play(self, scene: Scene) -> float:
         """Start a scene and return when, on the monotonic clock. After it the road is open and empty."""
         self._play = self._stage(scene)
         return self._play.start_s
+
+    def amend(self, scene: Scene) -> None:
+        """Put a scene in the place of the one that is playing, at the same point in time."""
+        self._play = _Play(scene, self._play.start_s, self._stage(scene).simulators)
 
     def stop(self) -> None:
         self._play = _Play(_OPEN_ROAD, math.inf, {})
@@ -105,10 +109,10 @@ class EmulatedCrossing:
 
     def _board(self, channel: str, board: Board) -> PseudoTerminal:
         def on_relays(relays: int, time_s: float) -> None:
-            self.contacts.move(channel, bool(relays >> board.relay & 1), time_s)
+            self.wiring.drive(channel, bool(relays >> board.relay & 1), time_s)
 
         module = Module(board.address, board.checksum, board.inputs_first, board.inputs_inverted)
-        emulator = DconEmulator(module, partial(self._closed_inputs, board), on_relays)
+        emulator = DconEmulator(module, partial(self._closed_inputs, channel, board), on_relays)
         return PseudoTerminal(emulator, Path(board.port))
 
     def _echoes(self, radar_id: str, time_s: float) -> Samples | None:
@@ -116,14 +120,16 @@ class EmulatedCrossing:
         play = play if play.covers(time_s) else self._open_road
         return play.simulators[radar_id].frame((time_s - play.start_s) % play.scene.duration_s)
 
-    def _closed_inputs(self, board: Board, time_s: float) -> int:
+    def _closed_inputs(self, channel: str, board: Board, time_s: float) -> int:
         play = self._play
         down = play.covers(time_s) and play.scene.barriers_closed(time_s - play.start_s)
-        return 1 << (board.request_input if down else board.no_request_input)
+        return self.wiring.closed_inputs(channel, board, down)
 
 
 def _rewire(site: Site, folder: Path) -> Site:
-    radars = tuple(replace(radar, port=f"{folder}/radar-{index}") for index, radar in enumerate(site.radars))
+    radars = tuple(
+        replace(radar, port=f"{folder}/radar-{index}", node=None) for index, radar in enumerate(site.radars)
+    )
     boards = site.boards or Boards(a=Board(port=""), b=Board(port=""))
     wired = {name: replace(getattr(boards, name), port=f"{folder}/board-{name}") for name in CHANNELS}
     return replace(site, radars=radars, boards=Boards(**wired))

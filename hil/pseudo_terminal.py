@@ -19,7 +19,7 @@ class PseudoTerminal:
         self.port = port
         self.failure: Exception | None = None
         """What the device raised, if its thread has died."""
-        self._device = device
+        self.device = device
         self._unplugging = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -43,10 +43,10 @@ class PseudoTerminal:
         unsent = b""
         try:
             while not self._unplugging.is_set():
-                wait_s = min(_POLL_S, max(0.0, self._device.due_s - time.monotonic()))
+                wait_s = min(_POLL_S, max(0.0, self.device.due_s - time.monotonic()))
                 readable, _, _ = select.select([ours], [ours] if unsent else [], [], wait_s)
                 received = os.read(ours, 4096) if readable else b""
-                unsent = (unsent + self._device.step(received, time.monotonic()))[:_MAX_UNSENT_BYTES]
+                unsent = (unsent + self.device.step(received, time.monotonic()))[:_MAX_UNSENT_BYTES]
                 if unsent:
                     with suppress(BlockingIOError):
                         unsent = unsent[os.write(ours, unsent) :]

@@ -35,7 +35,9 @@ def measure(site_path: Path, trials: int) -> None:
         EmulatedCrossing(load_site(site_path), Path(name)) as crossing,
     ):
         baseline_path = Path(name) / "site.baseline"
-        with supervise(crossing.site, baseline_path, crossing.commission(baseline_path)) as supervisor:
+        with supervise(
+            crossing.site, baseline_path, crossing.commission(baseline_path), Path(name) / "state"
+        ) as supervisor:
             bench, node = Bench(crossing, supervisor), f"radar {crossing.site.radars[0].id}"
             numbers = (signal.SIGKILL, signal.SIGSTOP, signal.SIGTERM)
             times_s: dict[tuple[str, int], list[float]] = {}

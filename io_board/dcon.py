@@ -6,8 +6,7 @@ from contextlib import suppress
 
 from crossing.serial_line import DeviceError, Line, SerialLine
 from crossing.site import Board
-from crossing.verdict import Request
-from io_board.request_input import decode_request
+from io_board.inputs import Reading, decode_inputs
 
 REPLY_TIMEOUT_S = 0.15
 ATTEMPTS = 2
@@ -24,8 +23,6 @@ class DconBoard:
     def __init__(self, board: Board, line: Line) -> None:
         self._board = board
         self._line = line
-        self._address = f"{board.address:02X}"
-        self._watchdog_steps = math.floor(board.watchdog_s * 10 + 1e-6)
         self._is_open = False
         self._outputs = 0
         self._audited_s = -math.inf
@@ -50,13 +47,13 @@ class DconBoard:
         self._audit()
         self._is_open = True
 
-    def read_request(self) -> Request:
+    def read_inputs(self) -> Reading:
         if self._line.now_s() - self._audited_s >= AUDIT_INTERVAL_S:
             self._audit()
         outputs, closed_inputs = self._read_levels()
         if outputs != self._outputs:
             raise DeviceError("the board's relays are not as commanded; it has restarted or tripped")
-        return decode_request(closed_inputs, self._board)
+        return decode_inputs(closed_inputs, self._board)
 
     def energise(self, until_s: float) -> bool:
         with suppress(_VoteExpiredError):
@@ -74,6 +71,16 @@ class DconBoard:
             with suppress(DeviceError):
                 self._set_outputs(0)
         self._line.close()
+
+    # The settings are read afresh each time, so that the voter's check of that one object covers them.
+
+    @property
+    def _address(self) -> str:
+        return f"{self._board.address:02X}"
+
+    @property
+    def _watchdog_steps(self) -> int:
+        return math.floor(self._board.watchdog_s * 10 + 1e-6)
 
     def _store_off(self, which: str) -> None:
         """Make "all off" the safe (S) or power-on (P) value. The EEPROM wears, so look first."""

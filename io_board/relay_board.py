@@ -5,8 +5,8 @@ from typing import Protocol
 
 from crossing.errors import InputError
 from crossing.site import Board
-from crossing.verdict import Request
 from io_board.dcon import DconBoard
+from io_board.inputs import Reading
 
 
 class RelayBoard(Protocol):
@@ -19,7 +19,7 @@ class RelayBoard(Protocol):
         """Leave the relay off, and the board's own timeout set and read back."""
         ...
 
-    def read_request(self) -> Request: ...
+    def read_inputs(self) -> Reading: ...
 
     def energise(self, until_s: float) -> bool:
         """Hold the relay on for one more timeout, but write nothing once the clock has passed `until_s`.

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from crossing.errors import InputError
-from lxradar import campaign, check, commission, demo, inspect, replay, run, simulate
+from lxradar import campaign, check, commission, demo, inspect, keys, node, replay, reset, run, simulate
 
 app = typer.Typer(
     help="Radar obstacle detector for railway level crossings.",
@@ -17,6 +17,9 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(run.run)
+app.command()(reset.reset)
+app.command()(keys.keys)
+app.command()(node.node)
 app.command()(check.check)
 app.command()(commission.commission)
 app.command()(simulate.simulate)

@@ -1,7 +1,5 @@
 """`lxradar demo`."""
 
-import io
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +7,7 @@ from typing import Annotated
 import typer
 
 from crossing.site import load_site
+from lxradar.run import tolerate_any_text
 
 Loop = Annotated[bool, typer.Option("--loop", help="Play the closures again and again until interrupted.")]
 Port = Annotated[
@@ -25,9 +24,8 @@ def demo(loop: Loop = False, port: Port = None) -> None:
     from hil.demo_display import DemoDisplay
     from hil.demonstration import Demonstration
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
-    configs = _example_configs()
+    tolerate_any_text()
+    configs = example_configs()
     site = load_site(configs / "two-radars.toml")
     display = DemoDisplay(Console(highlight=False), site)
     demonstration = Demonstration(site, configs / "scenes", display)
@@ -40,7 +38,7 @@ def demo(loop: Loop = False, port: Port = None) -> None:
         raise typer.Exit(demonstration.run(loop))
 
 
-def _example_configs() -> Path:
+def example_configs() -> Path:
     """Inside this package once it is installed, and beside it in a checkout."""
     package = Path(__file__).resolve().parent
     return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"

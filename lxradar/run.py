@@ -1,7 +1,6 @@
 """`lxradar run`."""
 
 import io
-import os
 import sys
 import time
 from contextlib import suppress
@@ -28,25 +27,42 @@ BaselinePath = Annotated[
 
 def run(site_path: SitePath, baseline_path: BaselinePath = None) -> None:
     """Run the cabinet until it is interrupted."""
-    from cabinet.supervisor import POLL_S, supervise
+    from cabinet.port_locks import check_ports
+    from cabinet.supervisor import POLL_S, site_ports, supervise
+    from crossing.keys import CabinetKey, cabinet_key_path, load_key
+    from crossing.sockets import check_can_listen
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    tolerate_any_text()
     site = load_site(site_path)
     baseline_path = baseline_path or site_path.with_suffix(".baseline")
     try:
         _check_drivers(site)
-        _check_ports(site)
+        check_ports(site_ports(site))
+        if site.has_remote_nodes:
+            check_can_listen("link: voter_a", site.link.voter_a)
+            check_can_listen("link: voter_b", site.link.voter_b)
     except InputError as error:
         raise InputError(f"{site_path}: {error}") from None
+    key = (
+        load_key(cabinet_key_path(site.key_folder(site_path)), CabinetKey) if site.has_remote_nodes else None
+    )
     digest = _prepare_detectors(site, baseline_path)
-    with shutdown_on_signal() as shutdown, supervise(site, baseline_path, digest) as supervisor:
-        _log("cabinet", f"{site.name}; baseline {digest[:12]}; Ctrl-C stops it")
+    with (
+        shutdown_on_signal() as shutdown,
+        supervise(site, baseline_path, digest, site.state_folder(site_path), key) as supervisor,
+    ):
+        log("cabinet", f"{site.name}; baseline {digest[:12]}; Ctrl-C stops it")
         while not shutdown.requested:
             for event in supervisor.poll():
-                _log(event.subject, event.text)
+                log(event.subject, event.text)
             time.sleep(POLL_S)
-    _log("cabinet", "stopped")
+    log("cabinet", "stopped")
+
+
+def tolerate_any_text() -> None:
+    """A terminal that cannot show a site's name or a unit is no reason to stop."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
 
 
 def _check_drivers(site: Site) -> None:
@@ -55,37 +71,22 @@ def _check_drivers(site: Site) -> None:
 
     for radar in site.radars:
         front_end_for(site, radar)
-    if site.boards is None:
-        raise InputError("the tables [board.a] and [board.b] are missing; add each with its port")
-    relay_board_for(site.boards.a, "a")
-    relay_board_for(site.boards.b, "b")
-
-
-def _check_ports(site: Site) -> None:
-    from cabinet.supervisor import site_ports
-
-    users: dict[str, str] = {}
-    for place, port in site_ports(site).items():
-        if not os.access(port.replace("\0", ""), os.F_OK) or not Path(port).is_char_device():
-            raise InputError(f"{place}: port {port!r} is no device here; plug it in, or correct the key")
-        if not os.access(port, os.R_OK | os.W_OK):
-            raise InputError(f"{place}: port {port!r} may not be used; add this user to the device's group")
-        if (other := users.setdefault(os.path.realpath(port), place)) != place:
-            raise InputError(f"{place}: port {port!r} is the same device as that of {other}; correct one")
+    for channel in "ab":
+        relay_board_for(site.board(channel), channel)
 
 
 def _prepare_detectors(site: Site, baseline_path: Path) -> str:
     """Check the baseline and compile the kernels once, rather than in every node at the same time."""
-    from radar_node.detector import Detector
+    from radar_node.core import NodeCore
     from radar_node.process import load_live_baseline
 
     baseline = load_live_baseline(baseline_path, site)
     for radar in site.radars:
-        Detector(site, radar, baseline)
+        NodeCore(site, radar, baseline)
     return baseline.digest
 
 
-def _log(subject: str, text: str) -> None:
+def log(subject: str, text: str) -> None:
     """A full disk or a closed pipe costs the log, and must not stop the railway."""
     stamp = datetime.now().astimezone().isoformat(timespec="milliseconds")
     with suppress(OSError):

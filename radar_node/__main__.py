@@ -1,6 +1,7 @@
 """`python -m radar_node RADAR`, as the supervisor starts it."""
 
 import sys
+from pathlib import Path
 
 from crossing.assignment import receive_assignment
 from crossing.errors import InputError
@@ -12,7 +13,9 @@ if __name__ == "__main__":
     from radar_node.process import run_node
 
     try:
-        run_node(assignment, sys.argv[1])
+        run_node(
+            assignment.site, sys.argv[1], Path(assignment.baseline_path), assignment.network, assignment.keys
+        )
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)

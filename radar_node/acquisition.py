@@ -1,7 +1,7 @@
 """A radar node's loop: a verdict for every frame, and "offline" for as long as there is none."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
@@ -15,12 +15,11 @@ from radar_node.front_end import FrontEnd
 from radar_node.node_link import NodeLink
 
 T = TypeVar("T")
+Detect = Callable[[Frame, Mapping[str, bytes]], tuple[Verdict, Mapping[str, Verdict]]]
 
 
 class Acquisition:
-    def __init__(
-        self, site: Site, front_end: FrontEnd, detect: Callable[[Frame], Verdict], link: NodeLink
-    ) -> None:
+    def __init__(self, site: Site, front_end: FrontEnd, detect: Detect, link: NodeLink) -> None:
         self._front_end = front_end
         self._detect = detect
         self._link = link
@@ -49,7 +48,7 @@ class Acquisition:
                 # Latched before the frame is asked for, a challenge bounds the age of the samples.
                 challenges = self._link.latch_challenges()
                 frame = self._call(self._front_end.read, self._patience_s)
-                self._link.publish(challenges, self._detect(frame))
+                self._link.publish(challenges, *self._detect(frame, challenges))
         except DeviceError as error:
             self._device_error = str(error)
             self._reopening.failed(time.monotonic(), error.quiet_s)
@@ -65,4 +64,4 @@ class Acquisition:
         return pending.result()
 
     def _say_offline(self) -> None:
-        self._link.publish(self._link.latch_challenges(), self._offline, self._device_error)
+        self._link.publish(self._link.latch_challenges(), self._offline, {}, self._device_error)

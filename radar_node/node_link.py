@@ -1,32 +1,44 @@
 """A radar node's end of the link: challenges in, verdicts out."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
-from crossing.link import QUEUE_TELEGRAMS, Network, Publisher, Subscriber
-from crossing.telegram import StatusTelegram, VerdictTelegram
+from crossing.link import Station
+from crossing.telegram import CHALLENGE_BYTES, StatusTelegram, VerdictTelegram
 from crossing.verdict import Verdict
 
+# These keep a telegram within its size limit. One obstacle blocks as well as many.
 MAX_OBSTACLES = 64
-"""Keeps a telegram within its size limit. One obstacle blocks as well as many."""
+_MAX_DETAIL_CHARACTERS = 500
+
+_STATUSES_PER_FRAME = 256
 
 
 class NodeLink:
-    def __init__(self, network: Network, radar_id: str) -> None:
-        self._publisher = Publisher(network, network.nodes[radar_id])
-        self._voters = [Subscriber(network, peer, StatusTelegram) for peer in network.voters.values()]
+    def __init__(self, station: Station) -> None:
+        self._station = station
         self._newest: dict[str, bytes] = {}
 
     def latch_challenges(self) -> dict[str, bytes]:
-        for voter in self._voters:
-            for status in voter.drain(4 * QUEUE_TELEGRAMS):
-                self._newest[status.header.source] = status.challenge
+        for voter in self._station.network.voters.values():
+            for status in self._station.receive(voter.name, StatusTelegram, _STATUSES_PER_FRAME):
+                self._newest[voter.name] = status.challenge[:CHALLENGE_BYTES]
         return dict(self._newest)
 
-    def publish(self, challenges: dict[str, bytes], verdict: Verdict, detail: str = "") -> None:
-        verdict = replace(verdict, obstacles=verdict.obstacles[:MAX_OBSTACLES])
-        self._publisher.send(VerdictTelegram(self._publisher.next_header(), challenges, verdict, detail))
+    def publish(
+        self, challenges: dict[str, bytes], verdict: Verdict, tests: Mapping[str, Verdict], detail: str = ""
+    ) -> None:
+        self._station.send(
+            VerdictTelegram(
+                header=self._station.next_header(),
+                challenges=challenges,
+                verdict=_abridged(verdict),
+                detail=detail[:_MAX_DETAIL_CHARACTERS],
+                tests={voter: _abridged(test) for voter, test in tests.items()},
+                link_errors=self._station.errors,
+            )
+        )
 
-    def close(self) -> None:
-        self._publisher.close()
-        for voter in self._voters:
-            voter.close()
+
+def _abridged(verdict: Verdict) -> Verdict:
+    return replace(verdict, obstacles=verdict.obstacles[:MAX_OBSTACLES])

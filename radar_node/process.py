@@ -1,16 +1,17 @@
 """The process around one radar."""
 
-from contextlib import closing
 from pathlib import Path
 
-from crossing.assignment import Assignment
 from crossing.errors import InputError
+from crossing.keys import Keyring
+from crossing.link import Network
 from crossing.recording import check_format, live_format
 from crossing.shutdown import shutdown_on_signal
 from crossing.site import Site
+from crossing.sockets import open_station
 from radar_node.acquisition import Acquisition
 from radar_node.baseline import Baseline, load_baseline
-from radar_node.detector import Detector
+from radar_node.core import NodeCore
 from radar_node.front_end import front_end_for
 from radar_node.node_link import NodeLink
 
@@ -24,12 +25,13 @@ def load_live_baseline(path: Path, site: Site) -> Baseline:
     return baseline
 
 
-def run_node(assignment: Assignment, radar_id: str) -> None:
-    site, path = assignment.site, Path(assignment.baseline_path)
+def run_node(site: Site, radar_id: str, baseline_path: Path, network: Network, keys: Keyring) -> None:
     radar = next(radar for radar in site.radars if radar.id == radar_id)
-    baseline = load_live_baseline(path, site)
-    if baseline.digest != assignment.baseline_digest:
-        raise InputError(f"{path}: has changed since the cabinet started; restart the cabinet to use it")
-    detector = Detector(site, radar, baseline)
-    with shutdown_on_signal() as shutdown, closing(NodeLink(assignment.network, radar_id)) as link:
-        Acquisition(site, front_end_for(site, radar), detector.step, link).run(shutdown)
+    baseline = load_live_baseline(baseline_path, site)
+    if baseline.digest != network.baseline_digest:
+        raise InputError(
+            f"{baseline_path}: has changed since the cabinet started; restart the cabinet to use it"
+        )
+    core = NodeCore(site, radar, baseline)
+    with shutdown_on_signal() as shutdown, open_station(network, keys) as station:
+        Acquisition(site, front_end_for(site, radar), core.step, NodeLink(station)).run(shutdown)

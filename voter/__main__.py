@@ -3,7 +3,12 @@
 import sys
 
 from crossing.assignment import receive_assignment
-from voter.process import run_voter
+from crossing.errors import InputError
+from voter.process import load_channel, run_voter
 
 if __name__ == "__main__":
-    run_voter(receive_assignment(), sys.argv[1])
+    try:
+        run_voter(receive_assignment(), sys.argv[1], load_channel(sys.argv[1]))
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

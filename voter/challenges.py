@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections.abc import Callable
 
 from crossing.telegram import CHALLENGE_BYTES
 
@@ -10,12 +11,13 @@ REMEMBERED = 256
 
 
 class Challenges:
-    def __init__(self) -> None:
+    def __init__(self, random_bytes: Callable[[int], bytes] = secrets.token_bytes) -> None:
+        self._random_bytes = random_bytes
         self._issued_at_s: dict[bytes, float] = {}
 
     def issue(self, now_s: float) -> bytes:
         """No node can know these bytes before `now_s`, so whatever echoes them was made later."""
-        challenge = secrets.token_bytes(CHALLENGE_BYTES)
+        challenge = self._random_bytes(CHALLENGE_BYTES)
         self._issued_at_s[challenge] = now_s
         if len(self._issued_at_s) > REMEMBERED:
             del self._issued_at_s[next(iter(self._issued_at_s))]

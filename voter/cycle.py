@@ -1,25 +1,48 @@
-"""One cycle of a voter: read the request, vote, and drive the relay. Nothing else ever energises it."""
+"""One cycle of a voter: read the inputs, vote, and drive the relay. Nothing else ever energises it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from crossing.back_off import BackOff
 from crossing.serial_line import DeviceError
-from crossing.verdict import Decision, Request
+from crossing.verdict import Decision, Reason, Request
+from io_board.inputs import Reading
 from io_board.relay_board import RelayBoard
-from voter.contract import Channel, Inputs, Report, Vote
+from voter.contract import Channel, Inputs, News, Report, Vote
 
 VOTE_LIFE_S = 0.1
 """How long after a vote its "on" may still be written. A process that was stopped meanwhile votes again."""
+
+_NO_READING = Reading(Request.INVALID, own_relay_open=False, other_relay_open=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     voted_at_s: float
-    request: Request | None
+    reading: Reading | None
+    """None if the board did not answer."""
     vote: Vote
     energised: bool
-    board_error: str
+    detail: str
+
+
+class Link(Protocol):
+    def receive(self, now_s: float) -> tuple[Sequence[Report], Sequence[News]]: ...
+
+    def publish(self, outcome: Outcome) -> None: ...
+
+
+class LatchStore(Protocol):
+    """Neither call may wait."""
+
+    trouble: str
+
+    def recall(self) -> tuple[frozenset[Reason], bool]:
+        """The stored reasons, and whether a reset has come since the last `keep`."""
+        ...
+
+    def keep(self, reasons: frozenset[Reason]) -> None: ...
 
 
 class VotingCycle:
@@ -27,40 +50,63 @@ class VotingCycle:
         self,
         channel: Channel,
         board: RelayBoard,
-        receive: Callable[[], Sequence[Report]],
+        link: Link,
+        latch: LatchStore,
+        is_intact: Callable[[], bool],
         clock: Callable[[], float],
     ) -> None:
         self._channel = channel
         self._board = board
-        self._receive = receive
+        self._link = link
+        self._latch = latch
+        self._is_intact = is_intact
         self._clock = clock
         self._board_is_open = False
         self._board_error = ""
         self._reopening = BackOff(first_s=0.1, longest_s=2.0)
 
     def run_once(self) -> Outcome:
-        request = self._read_request()
-        inputs = Inputs(request or Request.INVALID, self._receive(), board_ok=request is not None)
+        reading = self._read_inputs()
+        inputs = self._gather(reading)
         now_s = self._clock()
         vote = self._channel.step(inputs, now_s)
+        self._latch.keep(vote.latch)
         energised = False
-        if request is None:
+        if reading is None:
             # Only here, just after the channel has heard of the fault and ended its scan, is a tripped
             # watchdog cleared. So clearing it cannot bring a relay back.
             self._reopen()
         else:
             energised = self._drive(vote, now_s)
-        return Outcome(now_s, request, vote, energised, self._board_error)
+        outcome = Outcome(now_s, reading, vote, energised, self._board_error or self._latch.trouble)
+        self._link.publish(outcome)
+        return outcome
 
-    def _read_request(self) -> Request | None:
+    def _gather(self, reading: Reading | None) -> Inputs:
+        levels = reading or _NO_READING
+        reports, news = self._link.receive(self._clock())
+        stored, reset = self._latch.recall()
+        return Inputs(
+            request=levels.request,
+            reports=reports,
+            board_ok=reading is not None,
+            news=news,
+            own_relay_open=levels.own_relay_open,
+            other_relay_open=levels.other_relay_open,
+            intact=self._is_intact(),
+            stored=stored,
+            reset=reset,
+        )
+
+    def _read_inputs(self) -> Reading | None:
         if self._board_is_open:
             try:
-                request = self._board.read_request()
+                reading = self._board.read_inputs()
             except DeviceError as error:
                 self._lose_board(error)
             else:
                 self._board_error = ""
-                return request
+                return reading
         return None
 
     def _drive(self, vote: Vote, voted_at_s: float) -> bool:

@@ -1,45 +1,60 @@
 """The process around one voting channel."""
 
+import resource
 import time
-from contextlib import closing
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
 
 from crossing.assignment import Assignment
-from crossing.errors import InputError
+from crossing.latch import latch_path
 from crossing.shutdown import shutdown_on_signal
+from crossing.sockets import open_station
 from io_board.relay_board import relay_board_for
+from voter.assembly import assemble_voter
 from voter.contract import Channel, Rules
-from voter.cycle import VotingCycle
-from voter.voter_link import VoterLink
+from voter.latch_keeper import keep_latch
 
 CYCLE_S = 0.025
+MAX_MEMORY_BYTES = 512 << 20
+"""The last resort, should a peer find a way round ZeroMQ's limits: the voter dies, and its relay drops."""
+
 _BUS_PAUSE_S = 0.005
 """Nothing answers a keep-alive, so even a late cycle leaves the board a moment to take it in."""
 
 
-def run_voter(assignment: Assignment, name: str) -> None:
-    boards = assignment.site.boards
-    if boards is None:
-        raise InputError("the site has no [board.a] and [board.b]")
-    channel = _load_channel(name, Rules.of(assignment.site))
+def run_voter(assignment: Assignment, name: str, make_channel: Callable[[Rules], Channel]) -> None:
+    site = assignment.site
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
     # The board is closed first, on every way out, and closing it switches the relay off.
     with (
         shutdown_on_signal() as shutdown,
-        closing(VoterLink(assignment.network, name)) as link,
-        closing(relay_board_for({"a": boards.a, "b": boards.b}[name], name)) as board,
+        keep_latch(latch_path(Path(assignment.state_folder), name), assignment.latch_descriptor) as latch,
+        open_station(assignment.network, assignment.keys) as station,
+        closing(relay_board_for(site.board(name), name)) as board,
     ):
-        cycle = VotingCycle(channel, board, link.receive, time.monotonic)
+        cycle = assemble_voter(
+            site,
+            name,
+            make_channel=make_channel,
+            board=board,
+            station=station,
+            latch=latch,
+            clock=time.monotonic,
+        )
         while not shutdown.requested:
             began_s = time.monotonic()
-            link.publish(cycle.run_once())
+            cycle.run_once()
             time.sleep(max(_BUS_PAUSE_S, began_s + CYCLE_S - time.monotonic()))
 
 
-def _load_channel(name: str, rules: Rules) -> Channel:
+def load_channel(name: str) -> Callable[[Rules], Channel]:
     """A process holds the code of its own channel only."""
     if name == "a":
         from voter.channel_a import ChannelA
 
-        return ChannelA(rules)
+        return ChannelA
     from voter.channel_b import ChannelB
 
-    return ChannelB(rules)
+    return ChannelB

@@ -1,52 +1,80 @@
-"""A voter's end of the link: verdicts in, status and challenges out."""
+"""A voter's end of the link: verdicts and the other's status in, its own status and challenges out."""
 
-from crossing.link import Network, Publisher, Subscriber, total_errors
-from crossing.telegram import StatusTelegram, VerdictTelegram
+from collections.abc import Mapping
+
+from crossing.link import Station, other_channel
+from crossing.probe import chosen_cell
+from crossing.telegram import LinkError, StatusTelegram, VerdictTelegram
 from voter.challenges import Challenges
-from voter.contract import Report
+from voter.contract import ChainTest, News, Report
 from voter.cycle import Outcome
 
-REPORTS_PER_CYCLE = 16
-"""From each node. What is beyond it waits for the next cycle, so a flood cannot hold up a vote."""
+TELEGRAMS_PER_CYCLE = 16
+"""From each peer. What is beyond it waits for the next cycle, so a flood cannot hold up a vote."""
 
 
 class VoterLink:
-    def __init__(self, network: Network, channel: str) -> None:
-        self._name = network.voters[channel].name
-        self._challenges = Challenges()
-        self._publisher = Publisher(network, network.voters[channel])
-        self._nodes = {
-            radar_id: Subscriber(network, peer, VerdictTelegram) for radar_id, peer in network.nodes.items()
-        }
+    def __init__(
+        self,
+        station: Station,
+        channel: str,
+        challenges: Challenges,
+        probe_cells: Mapping[str, tuple[int, ...]],
+        max_age_s: float,
+    ) -> None:
+        """`probe_cells` is by radar id. `max_age_s` only sets what is counted as late: the channel judges age."""
+        self._station = station
+        self._other = station.network.voters[other_channel(channel)].name
+        self._challenges = challenges
+        self._probe_cells = probe_cells
+        self._max_age_s = max_age_s
+        self._answer = b""
 
-    def receive(self) -> list[Report]:
-        return [
-            Report(
-                radar_id,
-                telegram.header.sequence,
-                self._challenges.issued_at_s(telegram.challenges.get(self._name, b"")),
-                telegram.verdict,
+    def receive(self, now_s: float) -> tuple[list[Report], list[News]]:
+        station = self._station
+        # A verdict out of order goes to the channel too, where its obstacle blocks and it breaks the run.
+        reports = [
+            self._report(radar_id, telegram, now_s)
+            for radar_id, peer in station.network.nodes.items()
+            for telegram in station.receive(
+                peer.name, VerdictTelegram, TELEGRAMS_PER_CYCLE, disordered_too=True
             )
-            for radar_id, node in self._nodes.items()
-            for telegram in node.drain(REPORTS_PER_CYCLE)
         ]
+        news = []
+        for status in station.receive(self._other, StatusTelegram, TELEGRAMS_PER_CYCLE):
+            self._answer = status.challenge
+            news.append(News(self._date(self._other, status.answer, now_s), status.decision))
+        return reports, news
 
     def publish(self, outcome: Outcome) -> None:
-        self._publisher.send(
+        reading = outcome.reading
+        self._station.send(
             StatusTelegram(
-                header=self._publisher.next_header(),
+                header=self._station.next_header(),
                 challenge=self._challenges.issue(outcome.voted_at_s),
                 voted_at_s=outcome.voted_at_s,
-                request=outcome.request,
+                request=reading.request if reading else None,
                 decision=outcome.vote.decision,
                 reasons=outcome.vote.reasons,
                 energised=outcome.energised,
-                detail=outcome.board_error,
-                link_errors=total_errors(self._nodes.values()),
+                detail=outcome.detail,
+                link_errors=self._station.errors,
+                answer=self._answer,
+                latch=outcome.vote.latch,
+                relay_open=reading.own_relay_open if reading else None,
             )
         )
 
-    def close(self) -> None:
-        self._publisher.close()
-        for node in self._nodes.values():
-            node.close()
+    def _report(self, radar_id: str, telegram: VerdictTelegram, now_s: float) -> Report:
+        challenge = telegram.challenges.get(self._station.name, b"")
+        tested, cells = telegram.tests.get(self._station.name), self._probe_cells[radar_id]
+        test = ChainTest(chosen_cell(challenge, cells), tested) if tested and cells else None
+        challenged_at_s = self._date(telegram.header.source, challenge, now_s)
+        return Report(radar_id, telegram.header.serial, challenged_at_s, telegram.verdict, test)
+
+    def _date(self, source: str, challenge: bytes, now_s: float) -> float:
+        issued_at_s = self._challenges.issued_at_s(challenge)
+        # A peer that has only just started has heard no challenge yet.
+        if challenge and now_s - issued_at_s > self._max_age_s:
+            self._station.count(source, LinkError.DELAYED)
+        return issued_at_s

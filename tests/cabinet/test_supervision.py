@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from cabinet.child import Child
+from cabinet.child import Child, Launch
 from cabinet.port_locks import lock_ports
 from cabinet.supervisor import supervise
 from crossing.errors import InputError
@@ -22,7 +22,7 @@ def next_news(child, now_s):
 
 
 def test_process_that_keeps_dying_is_restarted_ever_later_and_its_last_words_are_told():
-    child = Child(["-c", "raise SystemExit(input())"], b"no radar\n")
+    child = Child(lambda: Launch(("-c", "raise SystemExit(input())"), b"no radar\n"))
     assert "started" in child.tend(0.0)
     assert next_news(child, 0.0) == "ended with status 1; restarting in 0.5 s\nno radar"
     assert child.tend(0.4) is None
@@ -31,7 +31,7 @@ def test_process_that_keeps_dying_is_restarted_ever_later_and_its_last_words_are
 
 
 def test_process_that_falls_silent_is_killed():
-    child = Child(["-c", "input()"], b"")
+    child = Child(lambda: Launch(("-c", "input()"), b""))
     child.tend(0.0)
     assert child.tend(100.0) is None
     child.heard(100.0)
@@ -57,7 +57,7 @@ def test_sockets_lie_in_a_private_folder_with_a_short_path(site, tmp_path, monke
     deep.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(deep))
     portless = replace(site, boards=None, radars=tuple(replace(radar, port=None) for radar in site.radars))
-    with supervise(portless, Path("unused"), "") as supervisor:
+    with supervise(portless, Path("unused"), "", tmp_path / "state") as supervisor:
         path = Path(supervisor.network.voters["a"].address.removeprefix("ipc://"))
         assert len(os.fsencode(path)) <= 103
         assert stat.S_IMODE(path.parent.stat().st_mode) == 0o700

@@ -1,129 +1,115 @@
-import tempfile
-import time
-import zlib
+"""The safety layer against each threat of EN 50159. Delay is dated by the voter: see tests/voter/test_cycle.py."""
+
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
-import zmq
-from hypothesis import given
-from hypothesis import strategies as st
 
-from crossing import link
-from crossing.back_off import BackOff
-from crossing.link import Network, Peer, Publisher, Subscriber
-from crossing.telegram import Header, LinkError, RejectedError, VerdictTelegram, decode, encode
-from crossing.verdict import Obstacle, Reason, Verdict
+from crossing.keys import CabinetKey
+from crossing.link import LISTENER, Network
+from crossing.telegram import Header, LinkError, StatusTelegram, VerdictTelegram, encode
+from crossing.verdict import Decision, Verdict
+from hil.simulated_link import SimulatedLink
 
-VERDICT = Verdict(
-    b"\1\2\0", frozenset({Reason.JAMMED}), (Obstacle(np.float32(1.5), np.float64(2), 1.0),), -1.0
-)
-TELEGRAM = VerdictTelegram(Header("radar west", 7, "site", "baseline"), {"voter A": b"x"}, VERDICT)
+WEST, EAST, VOTER = "radar west", "radar east", "voter A"
+KEY = CabinetKey.new()
 
 
-def sealed(body):
-    return body + zlib.crc32(body).to_bytes(4, "little")
-
-
-def rejection(frame):
-    with pytest.raises(RejectedError) as caught:
-        decode(frame)
-    return caught.value.kind
-
-
-def until(condition):
-    deadline_s = time.monotonic() + 20
-    while not (result := condition()):
-        assert time.monotonic() < deadline_s
-        time.sleep(0.005)
-    return result
-
-
-@pytest.fixture
+@pytest.fixture(scope="module")
 def network(site):
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        yield Network.in_folder(Path(folder), site, "baseline")
+    return Network.in_folder(Path(), site, "baseline")
 
 
 @pytest.fixture
-def subscriber(network):
-    subscriber = Subscriber(network, network.nodes["west"], VerdictTelegram)
-    yield subscriber
-    subscriber.close()
+def frame(network):
+    def frame(sequence, keys=None, **header):
+        header = {"source": WEST, "site_digest": network.site_digest, "baseline_digest": "baseline"} | header
+        telegram = VerdictTelegram(Header(sequence=sequence, **header), {}, Verdict(b"\1"))
+        return encode(telegram, keys or network.keyring(KEY, header["source"]).shared)
+
+    return frame
 
 
-def send(publisher):
-    publisher.send(VerdictTelegram(publisher.next_header(), {}, VERDICT))
+@pytest.fixture
+def hear(network):
+    def hear(*frames, limit=16, disordered_too=False):
+        """The sequence numbers that a voter believes of these frames from the west node, and its counters."""
+        link = SimulatedLink()
+        voter = link.station(network, network.keyring(KEY, VOTER))
+        for each in frames:
+            link.deliver(WEST, VOTER, each)
+        telegrams = voter.receive(WEST, VerdictTelegram, limit, disordered_too)
+        return [telegram.header.sequence for telegram in telegrams], voter.errors.get(WEST, {})
+
+    return hear
 
 
-def test_telegram_survives_the_wire():
-    assert decode(encode(TELEGRAM)) == TELEGRAM
+def test_healthy_link_counts_nothing(frame, hear):
+    assert hear(frame(4), frame(5)) == ([4, 5], {})
 
 
-def test_every_flipped_bit_and_every_truncation_is_rejected():
-    frame = encode(TELEGRAM)
-    number = int.from_bytes(frame)
-    damaged = [(number ^ 1 << bit).to_bytes(len(frame)) for bit in range(8 * len(frame))]
-    assert set(map(rejection, damaged + [frame[:n] for n in range(len(frame))])) == {LinkError.CORRUPT}
+def test_repetition_is_counted_and_dropped(frame, hear):
+    assert hear(frame(1), frame(2), frame(2), frame(1)) == ([1, 2], {LinkError.REPEATED: 2})
 
 
-def test_other_version_is_rejected():
-    assert rejection(sealed(b"\2" + encode(TELEGRAM)[1:-4])) is LinkError.WRONG_VERSION
+def test_deletion_is_counted_by_the_telegram(frame, hear):
+    assert hear(frame(1), frame(5)) == ([1, 5], {LinkError.LOST: 3})
 
 
-@given(st.binary(max_size=60))
-def test_nonsense_under_a_good_checksum_is_rejected(body):
-    assert rejection(sealed(b"\1" + body)) is LinkError.CORRUPT
+def test_resequencing_is_counted_and_dropped_unless_the_caller_judges_it(frame, hear):
+    frames, errors = [frame(1), frame(3), frame(2)], {LinkError.LOST: 1, LinkError.RESEQUENCED: 1}
+    assert hear(*frames) == ([1, 3], errors)
+    assert hear(*frames, disordered_too=True) == ([1, 3, 2], errors)
 
 
-def test_draining_is_bounded_and_loses_nothing(network, subscriber):
-    publisher = Publisher(network, network.nodes["west"])
-    heard = until(lambda: send(publisher) or subscriber.drain(1))
-    for _ in range(20):
-        send(publisher)
-    last = publisher.next_header().sequence - 1
-    while heard[-1].header.sequence < last:
-        batch = until(lambda: subscriber.drain(3))
-        assert len(batch) <= 3
-        heard += batch
-    publisher.close()
-    assert [telegram.header.sequence for telegram in heard] == list(range(heard[0].header.sequence, last + 1))
+def test_corruption_is_counted_and_leaves_a_gap(frame, hear):
+    assert hear(frame(1), frame(2)[:-1], frame(3)) == ([1, 3], {LinkError.CORRUPT: 1, LinkError.LOST: 1})
 
 
-@pytest.mark.parametrize(
-    ("changes", "name", "error"),
-    [
-        ({"site_digest": "other"}, "radar west", LinkError.WRONG_SITE),
-        ({"baseline_digest": "other"}, "radar west", LinkError.WRONG_BASELINE),
-        ({}, "radar east", LinkError.WRONG_SOURCE),
-    ],
-)
-def test_stranger_is_counted_and_not_believed(network, subscriber, changes, name, error):
-    publisher = Publisher(replace(network, **changes), Peer(name, network.nodes["west"].address))
-    until(lambda: send(publisher) or subscriber.drain(9) or subscriber.errors)
-    publisher.close()
-    assert (subscriber.drain(9), set(subscriber.errors)) == ([], {error})
+def test_insertion_of_another_nodes_telegram_is_rejected(frame, hear):
+    assert hear(frame(1), frame(9, source=EAST), frame(2)) == ([1, 2], {LinkError.WRONG_SOURCE: 1})
 
 
-def test_link_comes_back_after_an_oversized_frame(network, subscriber, monkeypatch):
-    monkeypatch.setattr(link, "_RECONNECT_AFTER_S", 0.3)
-    good = encode(VerdictTelegram(Header("radar west", 1, network.site_digest, "baseline"), {}, VERDICT))
-    with zmq.Context.instance().socket(zmq.PUB) as raw:
-        raw.linger = 0
-        raw.bind(network.nodes["west"].address)
-        until(lambda: raw.send(good) or subscriber.drain(99))
-        raw.send(bytes(1 << 20))
-        later = encode(VerdictTelegram(Header("radar west", 2, network.site_digest, "baseline"), {}, VERDICT))
-        until(lambda: raw.send(later) or any(t.header.sequence == 2 for t in subscriber.drain(99)))
-    assert not subscriber.errors
+def test_insertion_of_a_telegram_meant_for_the_other_voter_is_rejected(network, frame, hear):
+    keys = {"voter B": network.keyring(KEY, WEST).shared["voter B"]}
+    assert hear(frame(1, keys)) == ([], {LinkError.WRONG_DESTINATION: 1})
 
 
-def test_back_off_doubles_up_to_its_limit_and_starts_afresh_after_a_good_run():
-    back_off, pauses, now_s = BackOff(first_s=1, longest_s=4), [], 0
-    for lasted_s in (0, 0, 0, 0, 60):
-        now_s += lasted_s
-        back_off.failed(now_s)
-        pauses.append(back_off.retry_at_s - now_s)
-        now_s = back_off.retry_at_s
-    assert pauses == [1, 2, 4, 4, 1]
+@pytest.mark.parametrize("impostor", [EAST, "voter B", LISTENER])
+def test_masquerade_fails_with_every_key_that_another_station_holds(network, frame, hear, impostor):
+    keys = network.keyring(KEY, impostor).shared.values()
+    forged = [frame(99, {VOTER: key}) for key in keys]
+    assert hear(frame(1), *forged, frame(2)) == ([1, 2], {LinkError.FORGED: len(keys)})
+
+
+def test_masquerade_by_the_same_node_of_another_cabinet_fails(network, frame, hear):
+    assert hear(frame(1, network.keyring(CabinetKey.new(), WEST).shared)) == ([], {LinkError.FORGED: 1})
+
+
+def test_node_cannot_speak_as_a_voter_does(network, hear):
+    header = Header(WEST, 1, network.site_digest, "baseline")
+    status = StatusTelegram(header, b"", 0.0, None, Decision.CLEAR, frozenset(), True)
+    assert hear(encode(status, network.keyring(KEY, WEST).shared)) == ([], {LinkError.WRONG_SOURCE: 1})
+
+
+def test_other_site_or_baseline_is_rejected(frame, hear):
+    frames = frame(1, site_digest="other"), frame(2, baseline_digest="other")
+    assert hear(*frames) == ([], {LinkError.WRONG_SITE: 1, LinkError.WRONG_BASELINE: 1})
+
+
+def test_restarted_sender_is_heard_at_once_and_its_numbers_never_run_on(frame, hear):
+    assert hear(frame(900), frame(1, session=7), frame(2, session=7)) == (
+        [900, 1, 2],
+        {LinkError.RESTARTED: 1},
+    )
+    assert Header(WEST, 4, "", "", session=7).serial != Header(WEST, 3, "", "").serial + 1
+
+
+def test_flood_is_counted_and_read_no_further_than_the_limit(frame, hear):
+    assert hear(*map(frame, range(1, 50)), limit=3) == ([1, 2, 3], {LinkError.FLOODED: 1})
+
+
+def test_keys_do_not_depend_on_where_a_station_runs_and_are_never_printed(network):
+    keys = network.keyring(KEY, WEST)
+    assert keys == replace(network, baseline_digest="later").keyring(KEY, WEST)
+    assert (repr(keys), repr(KEY)) == ("Keyring('radar west')", "CabinetKey()")

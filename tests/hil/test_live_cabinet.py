@@ -47,7 +47,7 @@ def digest(crossing, folder):
 
 @pytest.fixture(scope="class")
 def bench(crossing, folder, digest):
-    with supervise(crossing.site, folder / "site.baseline", digest) as supervisor:
+    with supervise(crossing.site, folder / "site.baseline", digest, folder / "site.state") as supervisor:
         yield Bench(crossing, supervisor)
 
 

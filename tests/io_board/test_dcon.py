@@ -60,7 +60,7 @@ def test_relay_drops_half_a_second_after_the_last_energise_however_much_is_read(
         assert board.energise(math.inf)
     for _ in range(4):
         line.sleep(0.1)
-        board.read_request()
+        board.read_inputs()
     line.sleep(0.2)
     assert moves == [(4, pytest.approx(start_s + 0.1)), (0, pytest.approx(start_s + 2.5))]
 
@@ -88,7 +88,7 @@ def test_reopening_and_running_write_nothing_to_the_eeprom(module):
         board.close()
         board.open()
         line.sleep(0.3)
-        board.read_request()
+        board.read_inputs()
         board.de_energise()
     assert emulator.eeprom_writes == writes
 
@@ -115,7 +115,7 @@ def test_expired_vote_writes_neither_on_nor_keep_alive():
 def test_request_needs_exactly_one_closed_contact(module, inputs, expected):
     board, _, _, _ = rig(module, inputs=inputs)
     board.open()
-    assert board.read_request() is expected
+    assert board.read_inputs().request is expected
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def test_power_cycle_with_the_relay_on_is_noticed():
     board.energise(math.inf)
     emulator.power_up(line.now_s())
     with pytest.raises(DeviceError, match="not as commanded"):
-        board.read_request()
+        board.read_inputs()
 
 
 def test_watchdog_disabled_behind_its_back_is_noticed_and_closing_switches_off():
@@ -149,7 +149,7 @@ def test_watchdog_disabled_behind_its_back_is_noticed_and_closing_switches_off()
     emulator.eeprom = replace(emulator.eeprom, watchdog_enabled=False)
     line.sleep(0.5)
     with pytest.raises(DeviceError, match="watchdog"):
-        board.read_request()
+        board.read_inputs()
     board.close()
     assert emulator.relays == 0
 
@@ -160,5 +160,5 @@ def test_noise_a_bad_checksum_or_a_late_reply_is_not_taken_for_the_inputs(noise)
     board.open()
     step, pending = emulator.step, [noise]
     emulator.step = lambda data, now_s: (pending.pop() if pending else b"") + step(data, now_s)
-    assert board.read_request() is Request.ABSENT
+    assert board.read_inputs().request is Request.ABSENT
     assert not pending

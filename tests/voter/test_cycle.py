@@ -1,43 +1,91 @@
-"""A real channel, the real driver and an emulated board, on a simulated clock."""
+"""A whole voter with the real driver and link, an emulated board and ideal peers, on a simulated clock."""
 
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+from msgspec.structs import force_setattr, replace
 
+from cabinet.reset import reset_latches
+from crossing.keys import CabinetKey
+from crossing.latch import MEMORY_BYTES, latch_path, read_latch
+from crossing.link import Network
+from crossing.probe import chosen_cell, probe_cells
+from crossing.telegram import LinkError, StatusTelegram
 from crossing.verdict import Decision, Reason, Verdict
 from hil.dcon_emulator import DconEmulator, Module
 from hil.device import SimulatedLine
+from hil.simulated_link import SimulatedLink
+from hil.wiring import RelayFault, Wiring
 from io_board.dcon import DconBoard
+from radar_node.node_link import NodeLink
+from voter.assembly import assemble_voter
 from voter.challenges import REMEMBERED, Challenges
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
-from voter.contract import Report, Rules
-from voter.cycle import VotingCycle
+from voter.latch_keeper import LatchKeeper
 
 
 class Rig:
-    def __init__(self, site, channel):
-        self.rules = Rules.of(site)
-        self.barriers_down, self.challenge_known, self.sequence = False, True, 0
-        self.board = DconEmulator(Module(), lambda time_s: 0b01 if self.barriers_down else 0b10)
-        self.line = SimulatedLine(self.board)
-        self.channel = channel(self.rules)
-        driver = DconBoard(site.boards.a, self.line)
-        self.cycle = VotingCycle(self.channel, driver, self.reports, self.line.now_s)
+    """Voter A. Its partner copies its decisions, and its nodes see an empty crossing and find every echo."""
 
-    def reports(self):
-        self.sequence += 1
-        challenged_s = self.line.now_s() - 0.05 if self.challenge_known else Challenges().issued_at_s(b"")
-        empty = Verdict(b"\1" * self.rules.cell_count)
-        return [Report(radar, self.sequence, challenged_s, empty) for radar in self.rules.radar_ids]
+    def __init__(self, site, channel, folder):
+        self.site = site = replace(site, boards=replace(site.boards, a=replace(site.boards.a)))
+        self.folder, self.memory, self.kind = folder, bytearray(MEMORY_BYTES), channel
+        self.barriers_down, self.challenge_known, self.partner_answers, self.echo_shift = False, True, True, 0
+        self.wiring, self.ether, self.heard = Wiring(), SimulatedLink(), None
+        self.board = DconEmulator(
+            Module(),
+            lambda time_s: self.wiring.closed_inputs("a", site.boards.a, self.barriers_down),
+            lambda relays, time_s: self.wiring.drive("a", bool(relays), time_s),
+        )
+        self.line = SimulatedLine(self.board)
+        self.network, self.key = Network.in_folder(Path(), site, ""), CabinetKey.new()
+        self.partner = self.station("voter B")
+        self.nodes = [(NodeLink(self.station(f"radar {r.id}")), probe_cells(site, r)) for r in site.radars]
+        self.start()
+
+    def station(self, name):
+        return self.ether.station(self.network, self.network.keyring(self.key, name))
+
+    def start(self):
+        def make_channel(rules):
+            self.rules, self.channel = rules, self.kind(rules)
+            return self.channel
+
+        self.latch = LatchKeeper(latch_path(self.folder, "a"), self.memory)
+        self.cycle = assemble_voter(
+            self.site,
+            "a",
+            make_channel=make_channel,
+            board=DconBoard(self.site.boards.a, self.line),
+            station=self.station("voter A"),
+            latch=self.latch,
+            clock=self.line.now_s,
+        )
+
+    def answer(self):
+        count = len(self.site.zone.cells)
+        for node, cells in self.nodes:
+            challenges = node.latch_challenges() if self.challenge_known else {"voter A": b"unknown"}
+            found = bytearray(b"\1" * count)
+            found[chosen_cell(challenges["voter A"], cells) - self.echo_shift] = 2
+            node.publish(challenges, Verdict(b"\1" * count), {"voter A": Verdict(bytes(found))})
+        (self.heard,) = self.partner.receive("voter A", StatusTelegram, 9)
+        self.wiring.drive("b", self.heard.energised, self.line.now_s())
+        answer = self.heard.challenge if self.partner_answers else b"unknown"
+        header = self.partner.next_header()
+        self.partner.send(replace(self.heard, header=header, challenge=b"from B", answer=answer))
 
     def run(self, duration_s):
         """The last outcome, and whether the relay was ever on after a cycle."""
         ever_on = False
         for _ in range(round(duration_s / 0.025)):
             outcome = self.cycle.run_once()
+            self.answer()
+            self.latch.sync()
             ever_on |= bool(self.board.relays)
             self.line.sleep(0.025)
         return outcome, ever_on
@@ -50,8 +98,8 @@ class Rig:
 
 
 @pytest.fixture(params=[ChannelA, ChannelB])
-def rig(request, site):
-    return Rig(site, request.param)
+def rig(request, site, tmp_path):
+    return Rig(site, request.param, tmp_path)
 
 
 @pytest.fixture
@@ -70,6 +118,64 @@ def test_verdicts_that_answer_no_known_challenge_never_energise(rig):
     rig.challenge_known = False
     outcome, ever_on = rig.close_barriers()
     assert (outcome.vote.reasons, ever_on) == ({Reason.RADAR_SILENT}, False)
+    assert set(rig.heard.link_errors["radar west"]) == {LinkError.DELAYED}
+
+
+def test_other_channel_counts_only_while_it_answers_this_ones_challenges(clear):
+    assert (clear.heard.answer, clear.heard.link_errors) == (b"from B", {})
+    clear.partner_answers = False
+    outcome, _ = clear.run(0.55)
+    assert (outcome.vote.reasons, outcome.energised) == ({Reason.OTHER_CHANNEL_SILENT}, False)
+
+
+def test_echo_found_in_another_cell_than_the_voter_chose_never_energises(rig):
+    rig.echo_shift = 1
+    outcome, ever_on = rig.close_barriers()
+    assert (outcome.vote.reasons, ever_on) == ({Reason.SELF_TEST_FAILED}, False)
+
+
+@pytest.mark.parametrize("broken_input", [2, 3])
+def test_broken_read_back_wire_proves_no_relay_open(rig, broken_input):
+    rig.run(0.5)
+    rig.wiring.stuck_inputs["a"][broken_input] = False
+    rig.barriers_down = True
+    outcome, ever_on = rig.run(0.5)
+    assert (outcome.vote.reasons, ever_on) == ({Reason.RELAY_NOT_OPEN}, False)
+
+
+@pytest.mark.parametrize(
+    "corrupt",
+    [
+        lambda rig: object.__setattr__(rig.rules, "max_age_s", 0.75),
+        lambda rig: object.__setattr__(rig.rules, "window_s", 7.0 + 1e-15),
+        lambda rig: force_setattr(rig.site.boards.a, "relay", 1),
+    ],
+    ids=["age", "one bit", "board"],
+)
+def test_parameter_changed_in_memory_drops_the_relay_in_one_cycle_and_latches(clear, corrupt):
+    corrupt(clear)
+    assert not clear.run(0.025)[1]
+    assert read_latch(latch_path(clear.folder, "a")).reasons == {Reason.PARAMETERS_CORRUPT}
+
+
+def test_weld_stays_latched_through_repair_restart_and_reboot_until_it_is_reset(clear):
+    clear.wiring.set_fault("a", RelayFault.WELDED, 0.0)
+    clear.barriers_down = False
+    assert clear.run(1.2)[0].vote.latch == {Reason.RELAY_WELDED}
+    reset_latches(clear.folder, "too early")
+    assert clear.run(1.2)[0].vote.latch == {Reason.RELAY_WELDED}
+    clear.wiring.set_fault("a", None, 0.0)
+    for memory in (clear.memory, bytearray(MEMORY_BYTES)):
+        clear.memory = memory
+        clear.start()
+        clear.barriers_down = False
+        clear.run(0.5)
+        clear.barriers_down = True
+        outcome, ever_on = clear.run(0.5)
+        assert (outcome.vote.latch, ever_on) == ({Reason.RELAY_WELDED}, False)
+    reset_latches(clear.folder, "mended")
+    assert not clear.run(0.5)[1]
+    assert clear.close_barriers()[0].energised
 
 
 def test_voter_stopped_between_vote_and_write_writes_nothing(clear):
@@ -96,10 +202,10 @@ def test_relay_stays_off_for_the_rest_of_the_closure_and_the_next_one_clears(cle
         clear.line.plugged = False
         outcome, _ = clear.run(0.5)
         assert Reason.BOARD_FAULT in outcome.vote.reasons
-        assert "unplugged" in outcome.board_error
+        assert "unplugged" in outcome.detail
         clear.line.plugged = True
     outcome, ever_on = clear.run(3.0)
-    assert (outcome.vote.reasons, outcome.board_error, ever_on) == ({Reason.SCAN_VOID}, "", False)
+    assert (outcome.vote.reasons, outcome.detail, ever_on) == ({Reason.SCAN_VOID}, "", False)
     assert clear.close_barriers()[0].energised
 
 
@@ -113,7 +219,7 @@ def test_challenges_are_unique_and_the_oldest_are_forgotten():
 def test_voter_process_loads_neither_numpy_nor_the_other_channel(configs, own, other):
     program = (
         "import sys, pathlib; from voter import __main__, process, contract; from crossing import site;"
-        f"process._load_channel({own!r}, contract.Rules.of(site.load_site(pathlib.Path(sys.argv[1]))));"
+        f"process.load_channel({own!r})(contract.Rules.of(site.load_site(pathlib.Path(sys.argv[1]))));"
         "print(*sys.modules)"
     )
     command = [sys.executable, "-c", program, configs / "two-radars.toml"]

@@ -1,0 +1,34 @@
+"""A whole voter, put together from parts that may be real or simulated."""
+
+import secrets
+from collections.abc import Callable
+
+from crossing.link import Station
+from crossing.probe import probe_cells
+from crossing.site import Board, Site
+from io_board.relay_board import RelayBoard
+from voter.challenges import Challenges
+from voter.contract import Channel, Rules
+from voter.cycle import LatchStore, VotingCycle
+from voter.integrity import ParameterCheck
+from voter.voter_link import VoterLink
+
+
+def assemble_voter(
+    site: Site,
+    name: str,
+    *,
+    make_channel: Callable[[Rules], Channel],
+    board: RelayBoard,
+    station: Station,
+    latch: LatchStore,
+    clock: Callable[[], float],
+    random_bytes: Callable[[int], bytes] = secrets.token_bytes,
+) -> VotingCycle:
+    """`board` must have been made from this site's own `Board`, which is the object that is checked."""
+    rules = Rules.of(site)
+    cells = {radar.id: probe_cells(site, radar) for radar in site.radars}
+    settings: Board = site.board(name)
+    link = VoterLink(station, name, Challenges(random_bytes), cells, rules.max_age_s)
+    check = ParameterCheck(rules, settings, cells, station.network)
+    return VotingCycle(make_channel(rules), board, link, latch, check.is_intact, clock)
