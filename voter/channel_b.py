@@ -8,6 +8,7 @@ purpose, so the two must share no code.
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
+from math import inf
 from operator import and_, itemgetter, or_
 
 from crossing.verdict import CellState, Decision, Reason, Request, Verdict
@@ -48,6 +49,11 @@ class _Scan:
     ever_clear: bool = False
     other_relay_seen_open: bool = False
 
+    def end_grant(self) -> None:  # S7
+        if self.granted:
+            self.granted = False
+            self.windows.clear()
+
 
 class ChannelB:
     def __init__(self, rules: Rules) -> None:
@@ -72,14 +78,16 @@ class ChannelB:
 
         self._follow_request(request, stalled, now_s)
         other = self._hear_other_channel(inputs, now_s)
-        self._hear_radars(inputs, now_s)
-        self._supervise(inputs, other == Decision.CLEAR, inputs.board_ok and not stalled, now_s)
+        test_failed = self._hear_radars(inputs, now_s)
+        self._supervise(inputs, other == Decision.CLEAR, test_failed, inputs.board_ok and not stalled, now_s)
         vote = self._vote(request, stalled, self._troubles(other, now_s), inputs.own_relay_open, now_s)
 
         self._was_clear = vote.decision is Decision.CLEAR
         if self._scan is not None:
-            self._scan.granted = self._was_clear  # S7
-            self._scan.ever_clear |= self._was_clear
+            if self._was_clear:  # S7
+                self._scan.granted = self._scan.ever_clear = True
+            else:
+                self._scan.end_grant()
         return vote
 
     def _recent(self, then_s: float, now_s: float) -> bool:
@@ -88,7 +96,7 @@ class ChannelB:
 
     def _empty_runs(self, *radar_ids: str) -> None:
         if self._scan is not None:
-            self._scan.granted = False  # S7
+            self._scan.end_grant()
             for radar_id in radar_ids:
                 self._scan.windows.pop(radar_id, None)
 
@@ -131,15 +139,19 @@ class ChannelB:
 
     # 3. Reports
 
-    def _hear_radars(self, inputs: Inputs, now_s: float) -> None:
+    def _hear_radars(self, inputs: Inputs, now_s: float) -> bool:
+        """Take every report, and say whether any test failed."""
         for radar_id, latest in self._latest.items():
             if not self._recent(latest.challenged_at_s, now_s):  # R7
                 self._empty_runs(radar_id)
+        test_failed = False
         for report in inputs.reports:
             if report.radar_id in self._rules.radar_ids:
-                self._take(report, now_s)
+                test_failed |= self._take(report, now_s)
+        return test_failed
 
-    def _take(self, report: Report, now_s: float) -> None:
+    def _take(self, report: Report, now_s: float) -> bool:
+        """Take one report, and say whether its test failed."""
         rules, scan, radar_id, verdict = self._rules, self._scan, report.radar_id, report.verdict
         sighting = _shows_obstacle(verdict)
         if scan is not None and sighting:  # R1
@@ -151,7 +163,7 @@ class ChannelB:
         )
         if not (in_order and self._recent(report.challenged_at_s, now_s)):  # R2
             self._empty_runs(radar_id)
-            return
+            return False
 
         malformed = len(verdict.cells) != rules.cell_count or verdict.cells.translate(None, _LEGAL_CELLS)
         faults = verdict.faults | {Reason.BAD_VERDICT} if malformed else verdict.faults  # R3
@@ -159,33 +171,36 @@ class ChannelB:
         self._latest[radar_id] = _Latest(
             report.challenged_at_s, report.sequence, faults, quiet, verdict.suspect
         )
-        self._judge_test(report)
-        if scan is None:
-            return
+        test_failed = self._judge_test(report)
 
-        usable = (  # R5
-            quiet
+        if previous is None or report.sequence != previous.sequence + 1:  # R5
+            self._empty_runs(radar_id)
+        if (  # R6
+            scan is not None
+            and quiet
             and self._tested(radar_id, now_s)
             and (scan.granted or not verdict.suspect)
             and report.challenged_at_s >= scan.started_at_s + rules.frame_interval_s
-        )
-        consecutive = previous is not None and report.sequence == previous.sequence + 1
-        if not (usable and consecutive):  # R5, R6
-            self._empty_runs(radar_id)
-        if usable:
+        ):
             # "Cannot tell" stays 0, and a quiet report has no other value that the table leaves alone.
             mask = int.from_bytes(verdict.cells.translate(_CELL_BITS))
             scan.windows[radar_id] = (*scan.windows.get(radar_id, ()), mask)[-rules.clear_frames :]
+        else:
+            self._empty_runs(radar_id)
+        return test_failed
 
-    def _judge_test(self, report: Report) -> None:  # R4
+    def _judge_test(self, report: Report) -> bool:  # R4
+        """Note what the report's test shows, and say whether it failed."""
         if report.test is None:
-            return
+            return False
         verdict = report.test.verdict
         allowed = CellState.CANNOT_TELL, CellState.OCCUPIED
         if len(verdict.cells) != self._rules.cell_count or verdict.cells[report.test.cell] not in allowed:
             self._tested_at_s.pop(report.radar_id, None)
-        elif verdict.suspect or _shows_obstacle(verdict):
+            return True
+        if verdict.suspect or _shows_obstacle(verdict):
             self._tested_at_s[report.radar_id] = report.challenged_at_s
+        return False
 
     def _tested(self, radar_id: str, now_s: float) -> bool:  # R4
         tested_at_s = self._tested_at_s.get(radar_id)
@@ -193,7 +208,9 @@ class ChannelB:
 
     # 4. The relays and the latch
 
-    def _supervise(self, inputs: Inputs, other_clear: bool, watching: bool, now_s: float) -> None:
+    def _supervise(
+        self, inputs: Inputs, other_clear: bool, test_failed: bool, watching: bool, now_s: float
+    ) -> None:
         rules, scan, was_clear = self._rules, self._scan, self._was_clear
         own_open, other_open = inputs.own_relay_open, inputs.other_relay_open
         withdrawal_s = rules.disagreement_s + 2 * rules.max_age_s + rules.release_s
@@ -205,6 +222,7 @@ class ChannelB:
             ("K3", promised and other_open, rules.operate_s + rules.max_age_s, Reason.RELAY_STUCK_OPEN),
             ("K4", not was_clear and not own_open, rules.release_s, Reason.RELAY_WELDED),
             ("K5", not was_clear and not other_open, withdrawal_s, Reason.OTHER_RELAY_STUCK),
+            ("K6", scan is not None and test_failed, -inf, Reason.SELF_TEST_FAILED),  # due at once
         )
 
         self._latch = inputs.stored if inputs.reset else self._latch | inputs.stored  # K7
@@ -295,12 +313,13 @@ class ChannelB:
 
         obstacle = (Reason.OBSTACLE,) if obstructed else ()
         unproven = () if covered else (Reason.NOT_PROVEN,)
+        not_open = () if proven_open else (Reason.RELAY_NOT_OPEN,)
         return (
             (proven_empty and (scan.granted or (in_time and proven_open)), Decision.CLEAR, ()),  # V8
             (bool(troubles) and not dazzled, Decision.FAULT, obstacle),  # V9
             (obstructed, Decision.OCCUPIED, obstacle),  # V10
             (dazzled, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V11
-            (not in_time, Decision.OCCUPIED, (Reason.WINDOW_EXPIRED, *unproven)),  # V12
+            (not in_time, Decision.OCCUPIED, (Reason.WINDOW_EXPIRED, *unproven, *not_open)),  # V12
             (covered, Decision.SCANNING, (Reason.RELAY_NOT_OPEN,)),  # V13
             (complete, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V14
             (suspect, Decision.SCANNING, (Reason.SUSPECT_ECHO,)),  # V15

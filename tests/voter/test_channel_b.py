@@ -58,6 +58,7 @@ TAKEN = cells(1, 2, 1)
 LISTED = replace(EMPTY, obstacles=(Obstacle(1.0, 2.0, 0.5),))
 JAMMED = replace(EMPTY, faults=frozenset({Reason.JAMMED}))
 FROZEN = replace(EMPTY, faults=frozenset({Reason.FRAMES_FROZEN}))
+MISSED = ChainTest(1, EMPTY)
 
 IDLE, SCANNING, CLEAR = Vote(Decision.IDLE), Vote(Decision.SCANNING), Vote(Decision.CLEAR)
 BLOCKED = occupied(Reason.OBSTACLE)
@@ -239,7 +240,19 @@ def test_s7_emptied_run_ends_the_grant_even_if_the_same_step_refills_it(clear, u
 
 def test_s7_step_that_is_not_clear_ends_the_grant(alone):
     assert alone.tick(north=UNSURE, south=UNSURE) == NOT_PROVEN
-    assert set(alone.ticks(6, north=PROBABLY, south=PROBABLY)) == {NOT_PROVEN}
+    assert alone.ticks(6, north=PROBABLY, south=PROBABLY) == [SCANNING] * 3 + [NOT_PROVEN] * 3
+
+
+def test_s7_run_emptied_during_a_grant_empties_the_other_radars_too(alone):
+    alone.sequence["north"] += 1
+    alone.tick(north=None, south=None, extra=[alone.report("north") for _ in range(4)])
+    assert alone.ticks(4) == NEW_PROOF
+
+
+def test_s7_run_emptied_without_a_grant_leaves_the_other_radars(scanning):
+    scanning.ticks(3)
+    scanning.sequence["north"] += 1
+    assert scanning.tick(north=None, extra=[scanning.report("north") for _ in range(4)]) == CLEAR
 
 
 # 2. The other channel
@@ -383,10 +396,12 @@ def test_r4_radar_that_was_never_tested_proves_nothing():
         cells(2, 2, 2, 2),
     ],
 )
-def test_r4_failed_test_withdraws_clear_until_one_passes(alone, verdict):
-    assert alone.ticks(2, north_test=ChainTest(1, verdict)) == [UNTESTED] * 2
-    assert alone.tick(north_test=None) == UNTESTED
-    assert alone.ticks(4) == NEW_PROOF
+def test_r4_failed_test_leaves_the_radar_untested_until_one_passes(verdict):
+    cabinet = Cabinet()
+    cabinet.tick(ABSENT)
+    cabinet.ticks(2, ABSENT, north_test=ChainTest(1, verdict))
+    assert cabinet.tick(north_test=None) == UNTESTED
+    assert cabinet.ticks(4) == NEW_PROOF
 
 
 @pytest.mark.parametrize(
@@ -408,10 +423,11 @@ def test_r4_life_of_a_test_counts_from_its_challenge(clear):
     assert clear.ticks(6, north_test=None) == [CLEAR] * 5 + [UNTESTED]
 
 
-def test_r4_test_in_a_discarded_report_does_not_count(clear):
-    clear.tick(north_test=ChainTest(1, EMPTY))
-    repeat = Report("north", clear.sequence["north"], clear.now_s, EMPTY, clear.found)
-    assert clear.tick(north=None, extra=[repeat]) == UNTESTED
+def test_r4_test_in_a_discarded_report_does_not_count():
+    cabinet = Cabinet()
+    cabinet.tick(ABSENT, north_test=MISSED)
+    repeat = Report("north", cabinet.sequence["north"], cabinet.now_s, EMPTY, cabinet.found)
+    assert cabinet.tick(north=None, extra=[repeat]) == UNTESTED
 
 
 def test_r4_test_from_before_the_scan_counts():
@@ -420,29 +436,29 @@ def test_r4_test_from_before_the_scan_counts():
     assert cabinet.ticks(5, north_test=None) == [SCANNING, *NEW_PROOF]
 
 
-def test_r5_suspect_echo_delays_a_grant(scanning):
+def test_r6_suspect_echo_delays_a_grant(scanning):
     scanning.ticks(3)
     assert scanning.tick(south=SUSPECT) == waiting(Reason.SUSPECT_ECHO)
     assert scanning.ticks(4) == NEW_PROOF
 
 
-def test_r5_suspect_echo_does_not_withdraw_a_grant(clear):
+def test_r6_suspect_echo_does_not_withdraw_a_grant(clear):
     assert set(clear.ticks(8, north=SUSPECT, south=SUSPECT)) == {CLEAR}
 
 
-def test_r5_suspect_echo_is_unusable_once_an_earlier_report_has_ended_the_grant(alone):
+def test_r6_suspect_echo_is_unusable_once_an_earlier_report_has_ended_the_grant(alone):
     alone.sequence["north"] += 1
     assert alone.tick(south=SUSPECT) == waiting(Reason.SUSPECT_ECHO)
     assert alone.ticks(4) == NEW_PROOF
 
 
-def test_r5_faulty_report_empties_the_run(alone):
+def test_r6_faulty_report_empties_the_run(alone):
     assert alone.tick(north=FROZEN) == fault(Reason.FRAMES_FROZEN)
     assert alone.ticks(4) == NEW_PROOF
 
 
 @pytest.mark.parametrize("verdict", [TAKEN, LISTED])
-def test_r5_obstacle_empties_the_run(verdict):
+def test_r6_obstacle_empties_the_run(verdict):
     cabinet = Cabinet(replace(RULES, obstacle_hold_s=TICK_S)).close_barriers()
     cabinet.ticks(4)
     assert cabinet.tick(north=verdict, other=Decision.SCANNING) == BLOCKED
@@ -450,20 +466,25 @@ def test_r5_obstacle_empties_the_run(verdict):
 
 
 @pytest.mark.parametrize(("early_s", "vote"), [(0.0, CLEAR), (HAIR_S, SCANNING)])
-def test_r5_frame_that_may_predate_the_request_is_not_usable(scanning, early_s, vote):
+def test_r6_frame_that_may_predate_the_request_is_not_usable(scanning, early_s, vote):
     scanning.tick(north=None, extra=[scanning.report("north", at_s=scanning.now_s + TICK_S - early_s)])
     assert scanning.ticks(3)[-1] == vote
 
 
-def test_r6_report_after_a_gap_starts_a_new_run(alone):
-    alone.sequence["south"] += 1
+def test_r5_report_after_a_gap_starts_a_new_run(alone):
+    alone.sequence["north"] += 1
     assert alone.ticks(4) == NEW_PROOF
 
 
-def test_r6_suspect_report_that_ends_the_grant_by_a_gap_was_judged_usable_before(alone):
+def test_r5_s7_gap_during_a_grant_also_drops_reports_taken_earlier_in_the_step(alone):
+    alone.sequence["south"] += 1
+    assert alone.ticks(5) == [SCANNING, *NEW_PROOF]
+
+
+def test_r5_gap_ends_the_grant_before_its_own_suspect_report_is_judged(alone):
     alone.sequence["north"] += 1
     assert alone.tick(north=SUSPECT) == waiting(Reason.SUSPECT_ECHO)
-    assert alone.ticks(3) == NEW_PROOF[1:]
+    assert alone.ticks(4) == NEW_PROOF
 
 
 def test_r6_radars_first_report_starts_a_run():
@@ -577,6 +598,40 @@ def test_k6_conditions_that_fall_due_together_are_all_remembered(clear):
     assert clear.tick(**DISAGREE, **OWN_OPEN) == fault(Reason.CHANNELS_DISAGREE, Reason.RELAY_STUCK_OPEN)
 
 
+@pytest.mark.parametrize("verdict", [EMPTY, TAKEN])
+def test_k6_failed_test_abandons_the_scan_until_the_barriers_open(clear, verdict):
+    assert clear.tick(north=verdict, north_test=MISSED) == UNTESTED
+    assert set(clear.ticks(12)) == {UNTESTED}
+    assert clear.close_barriers().ticks(4) == NEW_PROOF
+
+
+def test_k6_pass_later_in_the_step_does_not_undo_a_failed_test(clear):
+    reports = [replace(clear.report("north"), test=MISSED), clear.report("north")]
+    assert clear.tick(north=None, extra=reports) == UNTESTED
+
+
+def test_k6_failed_test_abandons_a_scan_at_its_first_step():
+    cabinet = Cabinet()
+    cabinet.tick(ABSENT)
+    assert {cabinet.tick(north_test=MISSED), *cabinet.ticks(6)} == {UNTESTED}
+
+
+def test_k6_failed_test_without_a_scan_is_not_remembered(clear):
+    clear.tick(INVALID, north_test=MISSED)
+    assert clear.tick() == VOID
+
+
+def test_k6_failed_test_in_a_discarded_report_abandons_nothing(alone):
+    assert alone.tick(extra=[Report("north", 0, -10.0, EMPTY, MISSED)]) == SCANNING
+    assert alone.ticks(4) == NEW_PROOF
+
+
+def test_k6_failed_test_is_remembered_beside_a_condition_that_falls_due(clear):
+    hold(clear, 0.5, **OWN_OPEN)
+    clear.tick(north_test=MISSED, **OWN_OPEN)
+    assert clear.tick() == fault(Reason.SELF_TEST_FAILED, Reason.RELAY_STUCK_OPEN)
+
+
 def test_k6_open_barriers_forget_why_a_scan_was_abandoned(clear):
     assert clear.ticks(6, **OWN_OPEN)[-1] == STUCK_OPEN
     clear.tick(ABSENT)
@@ -654,7 +709,8 @@ def test_p1_silence_replaces_a_radars_last_faults(scanning):
 
 @pytest.mark.parametrize(("verdict", "vote"), [(TAKEN, BLOCKED), (FROZEN, fault(Reason.FRAMES_FROZEN))])
 def test_p1_only_a_quiet_report_needs_a_test(clear, verdict, vote):
-    assert clear.tick(north=verdict, north_test=ChainTest(1, EMPTY)) == vote
+    clear.ticks(6, north_test=None)
+    assert clear.tick(north=verdict, north_test=None) == vote
 
 
 def test_p1_test_that_runs_out_between_reports_withdraws_clear(clear):
@@ -678,9 +734,9 @@ def test_p4_radars_may_share_the_zone(scanning):
 
 
 @pytest.mark.parametrize("verdict", [cells(0, 1, 1), cells(1, 0, 1), cells(1, 1, 0)])
-def test_p4_one_doubtful_cell_withdraws_clear_until_it_leaves_the_window(alone, verdict):
+def test_p4_one_doubtful_cell_withdraws_clear_until_a_new_proof(alone, verdict):
     votes = [alone.tick(north=verdict, south=verdict), *alone.ticks(4)]
-    assert votes == [occupied(Reason.NOT_PROVEN)] * 4 + [CLEAR]
+    assert votes == [NOT_PROVEN, *NEW_PROOF]
 
 
 @pytest.mark.parametrize("verdict", [cells(3, 1, 1), cells(1, 3, 1), cells(1, 1, 3)])
@@ -791,8 +847,9 @@ def test_v8_clear_outlasts_the_deadline_while_its_proof_holds(clear):
 def test_v8_clear_withdrawn_after_the_deadline_needs_a_new_closure(clear):
     clear.run_until(clear.deadline_s)
     clear.sequence["north"] += 1
-    # One frame more than a new run needs, since the other channel's withdrawal empties it again (X3).
-    assert clear.ticks(4) == [occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)] * 4
+    assert clear.tick() == occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN, Reason.RELAY_NOT_OPEN)
+    # A whole new run from here, since the other channel's withdrawal empties it again (X3).
+    assert clear.ticks(3) == [occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)] * 3
     assert set(clear.ticks(10)) == {occupied(Reason.WINDOW_EXPIRED)}
     assert clear.close_barriers().ticks(4) == NEW_PROOF
 
@@ -815,6 +872,13 @@ def test_v12_v13_relay_that_opens_too_late(scanning):
     scanning.run_until(scanning.deadline_s - 1.0, north=UNSURE, south=UNSURE)
     assert scanning.ticks(8, **OWN_CLOSED) == [NOT_PROVEN] * 3 + [NOT_OPEN] * 5
     assert scanning.tick(after_s=HAIR_S) == occupied(Reason.WINDOW_EXPIRED)
+
+
+@pytest.mark.parametrize("relay", [OWN_CLOSED, OTHER_CLOSED])
+def test_v12_names_a_relay_that_is_not_proven_open(relay):
+    cabinet = Cabinet(replace(RULES, window_s=0.5))
+    cabinet.tick(ABSENT)
+    assert cabinet.ticks(5, **relay)[-1] == occupied(Reason.WINDOW_EXPIRED, Reason.RELAY_NOT_OPEN)
 
 
 def test_v14_complete_evidence_outranks_a_suspect_echo(clear):
