@@ -6,7 +6,7 @@ import sys
 import typer
 
 from crossing.errors import InputError
-from lxradar import campaign, check, commission, demo, inspect, keys, node, replay, reset, run, simulate
+from lxradar import campaign, check, commission, demo, inspect, keys, node, rams, replay, reset, run, simulate
 
 app = typer.Typer(
     help="Radar obstacle detector for railway level crossings.",
@@ -26,6 +26,7 @@ app.command()(simulate.simulate)
 app.command()(replay.replay)
 app.command()(inspect.inspect)
 app.command()(campaign.campaign)
+app.add_typer(rams.app, name="rams")
 
 
 def main() -> None:

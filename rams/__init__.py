@@ -1,0 +1,1 @@
+"""Reliability and risk mathematics. Nothing here runs in the cabinet."""

@@ -1,0 +1,1 @@
+"""The safety report of one site, as one HTML file."""
