@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable
 
-from cabinet.status import Event
+from cabinet.status import Event, Status
 from cabinet.supervisor import POLL_S, Supervisor
 from crossing.verdict import Decision
 from hil.contacts import SERIES
@@ -19,6 +19,15 @@ _ATTEMPTS = 3
 
 class BenchError(Exception):
     """The cabinet did not reach the state from which a case starts."""
+
+
+def is_ready(status: Status) -> bool:
+    """Whether the barriers are up and every process is healthy."""
+    return (
+        not status.reasons
+        and all(voter.decision is Decision.IDLE for voter in status.voters.values())
+        and all(radar.state == "healthy" for radar in status.radars.values())
+    )
 
 
 class Bench:
@@ -86,13 +95,7 @@ class Bench:
         self._announced.append(event)
 
     def _is_ready(self) -> bool:
-        status = self.supervisor.status()
-        return (
-            status.decision is Decision.IDLE
-            and not status.reasons
-            and all(voter.decision is Decision.IDLE for voter in status.voters.values())
-            and all(radar.state == "healthy" for radar in status.radars.values())
-        )
+        return is_ready(self.supervisor.status())
 
     def _poll(self) -> None:
         self._on_poll()

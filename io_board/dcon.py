@@ -48,12 +48,16 @@ class DconBoard:
         self._is_open = True
 
     def read_inputs(self) -> Reading:
+        return decode_inputs(self.closed_inputs(), self._board)
+
+    def closed_inputs(self) -> int:
+        """A bit for each input whose contact is closed."""
         if self._line.now_s() - self._audited_s >= AUDIT_INTERVAL_S:
             self._audit()
         outputs, closed_inputs = self._read_levels()
         if outputs != self._outputs:
             raise DeviceError("the board's relays are not as commanded; it has restarted or tripped")
-        return decode_inputs(closed_inputs, self._board)
+        return closed_inputs
 
     def energise(self, until_s: float) -> bool:
         with suppress(_VoteExpiredError):

@@ -5,23 +5,28 @@ import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from msgspec import structs
 
 from cabinet.supervisor import supervise
 from crossing.errors import InputError
+from crossing.site import Endpoint, Link
 from crossing.verdict import Reason
 from hil.bench import LONG_CLOSURE, Bench
 from hil.closures import CLOSURES, Danger, play_closure
 from hil.emulated_crossing import EmulatedCrossing
 from hil.judgement import SAFE_WITHIN_S
 from hil.reaction_times import time_to_open_s
+from hil.site_text import site_text
+from lxradar.keys import keys
 from lxradar.run import run
 from sim.scene import load_scene
 
@@ -153,6 +158,38 @@ def test_ending_the_cabinet_leaves_the_relays_open_and_no_process(
     assert not any(map(is_running, children(log)))
     assert crossing.contacts.are_all_open()
     assert "Traceback" not in log.read_text()
+
+
+def test_node_on_another_computer_clears_over_tcp_and_its_death_opens_the_contact(
+    configs, crossing, site_path, tmp_path
+):
+    with ExitStack() as stack:
+        bound = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(3)]
+        a, b, node = (Endpoint(port=each.getsockname()[1]) for each in bound)
+    west, east = crossing.site.radars
+    radars, link = (structs.replace(west, node=node), east), Link(voter_a=a, voter_b=b)
+    here, there = tmp_path / "site.toml", tmp_path / "there" / "site.toml"
+    there.with_suffix(".keys").mkdir(parents=True)
+    for path in (here, there):
+        path.write_text(site_text(structs.replace(crossing.site, radars=radars, link=link)))
+    keys(here)
+    (tmp_path / "site.keys" / "radar-west.key").rename(there.with_suffix(".keys") / "radar-west.key")
+    log, baseline = tmp_path / "log", ("--baseline", site_path.with_suffix(".baseline"))
+    crossing.stop()
+    with (
+        command(configs, log, "run", here, *baseline) as cabinet,
+        command(configs, tmp_path / "node-log", "node", there, "west", *baseline) as remote,
+    ):
+        until(lambda: all(f"radar {name}: healthy" in log.read_text() for name in ("west", "east")))
+        crossing.play(LONG_CLOSURE)
+        until(crossing.contacts.is_closed)
+        killed_s = time.monotonic()
+        remote.kill()
+        until(crossing.contacts.are_all_open)
+        assert crossing.contacts.permits()[-1].opened_s - killed_s <= SAFE_WITHIN_S
+        cabinet.terminate()
+        assert cabinet.wait(PATIENCE_S) == 0
+    assert len(children(log)) == 3
 
 
 def test_looping_demo_serves_its_status_and_ends_cleanly_on_ctrl_c(configs, tmp_path):
