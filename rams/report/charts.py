@@ -10,11 +10,12 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
+from matplotlib.ticker import MaxNLocator
 
-from rams.analysis import Reals
+from rams.analysis import Reals, scientific
 from rams.detection import Curve, miss_probability
 from rams.site.study import Layout, Study
 
@@ -23,7 +24,10 @@ _Panel = tuple[str, Sequence[int], Reals]
 
 _WIDTH_IN = 7.2
 _INK, _GREY, _ACCENT, _ALERT = "#1c2430", "#8a93a0", "#1f5fa8", "#b3261e"
-_DECADES = 5
+_MAX_DECADES = 6
+_MARGIN_STEPS_DB = (-6, 0, 3, 6, 12, 18, 24)
+_MARGIN_COLOURS = ("#7f1510", "#d6402f", "#fbf0c4", "#dcebf5", "#b3d3ea", "#7fb2d8", "#4a8bc2", "#1f5fa8")
+"""Red, and dark in grey print, where there is no margin."""
 _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "lxradar",
     "font.size": 8,
@@ -35,17 +39,52 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+def trade_off(study: Study) -> str:
+    """Masking, the hardware's hazard rate and the hazard log, against the number of radars."""
+    layouts, tolerable_per_h = study.layouts, study.own.log.tolerable_per_h
+    counts = [len(layout.radars) for layout in layouts]
+    base_per_h = layouts[0].hardware.hazard_rate_per_h
+    panels = {
+        "Masking, for each demand": [max(layout.masking, 1e-15) for layout in layouts],
+        "Hardware hazard rate added, /h": [
+            layout.hardware.hazard_rate_per_h - base_per_h for layout in layouts
+        ],
+        "Sum of the hazard log, /h": [max(layout.log.rate_per_h, 1e-15) for layout in layouts],
+    }
+    with mpl.rc_context(_STYLE):
+        figure = Figure(figsize=(_WIDTH_IN, 2.0), layout="constrained")
+        masking, cost, log = grid = figure.subplots(1, 3)
+        for axes, (title, values) in zip(grid, panels.items(), strict=True):
+            axes.plot(counts, values, "o-", color=_ACCENT, markerfacecolor="white", linewidth=1.2)
+            axes.plot(len(study.own.radars), values[layouts.index(study.own)], "o", color=_ACCENT)
+            axes.set(title=title, xlabel="Radars", xticks=counts, xlim=(1.6, counts[-1] + 0.4))
+            axes.spines[["top", "right"]].set_visible(False)
+        log.axhline(tolerable_per_h, color=_ALERT, linewidth=0.9, linestyle="--")
+        log.annotate("tolerable", (1.6, tolerable_per_h), (3, -9), textcoords="offset points", color=_ALERT)
+        for axes in (masking, log):
+            low, high = np.log10([min(axes.dataLim.intervaly), max(axes.dataLim.intervaly)])
+            axes.set(yscale="log", ylim=(10.0 ** math.floor(low - 0.15), 10.0 ** math.ceil(high + 0.05)))
+        cost.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        cost.yaxis.set_major_formatter(lambda value, _: _power_of_ten(value))
+        cost.margins(y=0.15)
+        return _embed(figure)
+
+
 def margin_maps(study: Study) -> str:
     """The best radar's margin in each cell, then each radar's own."""
     sensing, radars = study.sensing, study.own.radars
     panels: list[_Panel] = [(f"Radar {index + 1}", (index,), sensing.margin_db([index])) for index in radars]
     panels.append(("Best of all", radars, sensing.margin_db(radars)))
-    return _maps(study, panels, "RdYlBu", Normalize(-30, 30), "Margin, dB", "both")
+    colours = ListedColormap(_MARGIN_COLOURS)
+    return _maps(
+        study, panels, colours, BoundaryNorm(_MARGIN_STEPS_DB, colours.N, extend="both"), "Margin, dB", "both"
+    )
 
 
 def masking_maps(study: Study, layouts: Sequence[Layout]) -> str:
     top = 10.0 ** math.ceil(math.log10(max(*(layout.masking_map.max() for layout in layouts), 1e-12)))
-    floor = top / 10**_DECADES
+    least = min(np.quantile(layout.masking_map, 0.05) for layout in layouts)
+    floor = 10.0 ** math.floor(math.log10(np.clip(least, top / 10**_MAX_DECADES, top / 100)))
     panels = [
         (
             f"{len(layout.radars)} radars" + (": this site" if layout is study.own else ""),
@@ -54,7 +93,9 @@ def masking_maps(study: Study, layouts: Sequence[Layout]) -> str:
         )
         for layout in layouts
     ]
-    return _maps(study, panels, "YlOrRd", LogNorm(floor, top), "Hidden from every radar", "min")
+    return _maps(
+        study, panels, mpl.colormaps["YlOrRd"], LogNorm(floor, top), "Hidden from every radar", "min"
+    )
 
 
 def detection_curves(study: Study) -> str:
@@ -87,25 +128,27 @@ def detection_curves(study: Study) -> str:
 def _maps(
     study: Study,
     panels: Sequence[_Panel],
-    colours: str,
+    colours: Colormap,
     scale: Normalize,
     label: str,
     extend: str,
 ) -> str:
     places = np.array([*study.site.zone.corners_m, *(view.radar.position_m for view in study.sensing.views)])
-    border_m = 0.09 * np.ptp(places, axis=0).max()
+    border_m = 0.08 * np.ptp(places, axis=0).max()
     low, high = places.min(axis=0) - border_m, places.max(axis=0) + border_m
-    columns = 2 if len(panels) in (2, 4) else 3
+    columns = len(panels) if len(panels) <= 4 else 3
     rows = math.ceil(len(panels) / columns)
     aspect = float(np.clip((high - low)[1] / (high - low)[0], 0.4, 1.2))
     with mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(_WIDTH_IN, rows * (5.4 / columns * aspect + 0.6)), layout="constrained")
-        grid = list(figure.subplots(rows, columns, squeeze=False).flat)
+        figure = Figure(
+            figsize=(_WIDTH_IN, rows * (min(5.9 / columns * aspect, 2.3) + 0.55)), layout="constrained"
+        )
+        grid = list(figure.subplots(rows, columns, squeeze=False, sharey=True).flat)
         for axes, (title, radars, values) in zip(grid, panels, strict=False):
             cells = PolyCollection(
                 [np.array(cell.outline_m) for cell in study.sensing.cells],
                 array=np.ma.masked_invalid(values),
-                cmap=mpl.colormaps[colours].with_extremes(bad="#d5d8dd"),
+                cmap=colours.with_extremes(bad="#d5d8dd"),
                 norm=scale,
                 antialiaseds=False,
                 rasterized=True,
@@ -113,8 +156,10 @@ def _maps(
             axes.add_collection(cells)
             axes.add_patch(Polygon(study.site.zone.corners_m, fill=False, edgecolor=_INK, linewidth=0.8))
             for index in radars:
-                _draw_radar(axes, study, index, 1.5 * border_m)
+                _draw_radar(axes, study, index, 0.75 * columns * border_m)
             axes.set(title=title, xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
         for axes in grid[len(panels) :]:
             axes.set_visible(False)
         figure.colorbar(cells, ax=grid, label=label, extend=extend, shrink=0.85, aspect=14 * rows, pad=0.02)
@@ -135,6 +180,11 @@ def _draw_radar(axes: Axes, study: Study, index: int, arrow_m: float) -> None:
         bbox={"boxstyle": "circle,pad=0.22", "facecolor": _INK if is_built else "white", "linewidth": 0.7},
         arrowprops={"arrowstyle": "-|>", "color": _INK, "linewidth": 0.7, "shrinkA": 0, "mutation_scale": 7},
     )
+
+
+def _power_of_ten(value: float) -> str:
+    mantissa, _, exponent = scientific(value, 2).partition("e")
+    return rf"${mantissa}{{\times}}10^{{{exponent}}}$" if exponent else mantissa
 
 
 def _embed(figure: Figure) -> str:

@@ -69,6 +69,7 @@ def render(
         origins=Counter(given.origin for _, _, given in inputs),
         campaign=CampaignEvidence(study, campaign) if campaign else None,
         bench=BenchEvidence(study, bench) if bench else None,
+        trade_off=charts.trade_off(study),
         margin_maps=charts.margin_maps(study),
         masking_maps=charts.masking_maps(study, mapped),
         detection_curves=charts.detection_curves(study),
@@ -96,7 +97,7 @@ def figure(value: float, digits: int = 2, floor: float = NEGLIGIBLE) -> Markup:
     mantissa, exponent = f"{value:.{digits - 1}e}".replace("-", "−").split("e")
     mantissa = mantissa.rstrip("0").rstrip(".") if digits > 3 else mantissa
     power = exponent.replace("−0", "−").removeprefix("+").lstrip("0")
-    return Markup("{}&thinsp;×&thinsp;10<sup>{}</sup>").format(mantissa, power)
+    return Markup('<span class="whole">{}&thinsp;×&thinsp;10<sup>{}</sup></span>').format(mantissa, power)
 
 
 def percent(share: float) -> str:

@@ -88,7 +88,7 @@ def _voter_terms(negation_s: float, assumptions: Assumptions) -> list[Term]:
     )
     terms = [
         Term(
-            f"The second voter fails before {finder} finds the first",
+            f"Both voters fail in turn, before {finder}",
             "Filip, equation 10",
             share * two_channel_per_h(rate, time_s + negation_s, rate, time_s + negation_s),
         )

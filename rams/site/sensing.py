@@ -4,8 +4,10 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import fmean
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crossing import geometry
 from crossing.geometry import Cell
@@ -33,7 +35,7 @@ class View:
     """Of the smallest obstacle in one frame; minus infinity in a cell that the radar does not watch."""
 
     @property
-    def watched(self) -> np.typing.NDArray[np.bool_]:
+    def watched(self) -> NDArray[np.bool_]:
         return np.isfinite(self.snr_db)
 
 
@@ -102,12 +104,15 @@ class Sensing:
         return self._range_bins(view.ranges_m[view.watched]) * self._site.waveform.chirps_per_frame
 
     def noise_alarms_a_frame(self, radars: Collection[int]) -> float:
-        """A bound: every test is given the threshold of the radar's weakest cell."""
-        return sum(
-            self.noise_tests_a_frame(index) * math.exp(-self.scan.threshold(view.snr_db[view.watched].min()))
-            for index, view in enumerate(self.views)
-            if index in radars and view.watched.any()
-        )
+        """Each range bin is given the threshold of its weakest cell."""
+        alarms = 0.0
+        for index in radars:
+            view = self.views[index]
+            bins = (view.ranges_m[view.watched] // self._site.waveform.range_bin_m).astype(int)
+            chances = np.exp(-self.scan.threshold(view.snr_db[view.watched]))
+            worst = [chances[bins == each].max() for each in np.unique(bins)]
+            alarms += self.noise_tests_a_frame(index) * fmean(worst or [0.0])
+        return alarms
 
     @cached_property
     def _misses(self) -> dict[Computed, Reals]:
