@@ -20,16 +20,18 @@ class Phase(Enum):
 
 
 @dataclass(frozen=True)
-class _Doubts:
-    """The cells that one report does not call empty."""
+class _Evidence:
+    """One usable report."""
 
     unknown: frozenset[int]
     marginal: frozenset[int]
+    """The cells that it does not call empty."""
+    passed_test: bool
 
 
 @dataclass
 class _Radar:
-    run: deque[_Doubts] = field(default_factory=deque)
+    run: deque[_Evidence] = field(default_factory=deque)
     """The last usable reports."""
     latest: Report | None = None
     faults: frozenset[Reason] = frozenset()
@@ -155,8 +157,7 @@ class ChannelA:
         if len(verdict.cells) != self._rules.cell_count or verdict.cells.translate(None, _STATES):  # R3
             radar.faults |= {Reason.BAD_VERDICT}
         radar.quiet = not radar.faults and not sees_obstacle
-        if report.test is not None:
-            self._mark_test(radar, report.test, report.challenged_at_s)
+        passed = report.test is not None and self._mark_test(radar, report.test, report.challenged_at_s)
 
         if previous is not None and report.sequence != previous.sequence + 1:  # R5
             self._break_runs(radar)
@@ -168,16 +169,19 @@ class ChannelA:
             self._break_runs(radar)
         else:
             unknown = _cells_in(verdict.cells, CellState.CANNOT_TELL)
-            radar.run.append(_Doubts(unknown, _cells_in(verdict.cells, CellState.PROBABLY_EMPTY)))
+            radar.run.append(_Evidence(unknown, _cells_in(verdict.cells, CellState.PROBABLY_EMPTY), passed))
             if len(radar.run) > self._rules.clear_frames:
                 radar.run.popleft()
 
-    def _mark_test(self, radar: _Radar, test: ChainTest, challenged_at_s: float) -> None:  # R4
+    def _mark_test(self, radar: _Radar, test: ChainTest, challenged_at_s: float) -> bool:  # R4
+        """Returns whether the test passed."""
         cells, noticed = test.verdict.cells, (CellState.CANNOT_TELL, CellState.OCCUPIED)
         if len(cells) != self._rules.cell_count or cells[test.cell] not in noticed:
             radar.tested_at_s, self._scan.test_failed = None, True
         elif _shows_obstacle(test.verdict) or test.verdict.suspect:
             radar.tested_at_s = challenged_at_s
+            return True
+        return False
 
     def _is_tested(self, radar: _Radar, now_s: float) -> bool:
         return radar.tested_at_s is not None and now_s - radar.tested_at_s <= self._rules.test_life_s
@@ -256,18 +260,17 @@ class ChannelA:
         if troubles:  # V11
             return Decision.OCCUPIED, {Reason.NOT_PROVEN}
 
-        complete = all(len(radar.run) == rules.clear_frames for radar in self._radars.values())  # P3
+        complete = all(map(self._has_full_run, self._radars.values()))
         covered = complete and not self._unproven_cells()  # P4
         in_time = now_s <= self._armed_at_s + rules.window_s
         if covered and (self._phase is Phase.GRANTED or (in_time and relays_open)):  # P5, V8
             return Decision.CLEAR, set()
         if not in_time:  # V12
-            lacking = {
-                Reason.WINDOW_EXPIRED: in_time,
-                Reason.NOT_PROVEN: covered,
-                Reason.RELAY_NOT_OPEN: relays_open,
-            }
-            return Decision.OCCUPIED, {reason for reason, present in lacking.items() if not present}
+            if not covered:
+                return Decision.OCCUPIED, {Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN}
+            return Decision.OCCUPIED, {Reason.WINDOW_EXPIRED} | (
+                set() if relays_open else {Reason.RELAY_NOT_OPEN}
+            )
         if covered:  # V13
             return Decision.SCANNING, {Reason.RELAY_NOT_OPEN}
         if complete:  # V14
@@ -276,13 +279,17 @@ class ChannelA:
             return Decision.SCANNING, {Reason.SUSPECT_ECHO}
         return Decision.SCANNING, set()  # V16
 
+    def _has_full_run(self, radar: _Radar) -> bool:  # P3
+        shown_to_see = self._phase is Phase.GRANTED or any(evidence.passed_test for evidence in radar.run)
+        return shown_to_see and len(radar.run) == self._rules.clear_frames
+
     def _unproven_cells(self) -> set[int]:
         """The cells that every radar doubted at some point in its run."""
         doubted: list[set[int]] = []
         for radar in self._radars.values():
-            doubted.append(set().union(*(doubts.unknown for doubts in radar.run)))
+            doubted.append(set().union(*(evidence.unknown for evidence in radar.run)))
             if self._phase is not Phase.GRANTED:
-                doubted[-1].update(*(doubts.marginal for doubts in radar.run))
+                doubted[-1].update(*(evidence.marginal for evidence in radar.run))
         return set.intersection(*doubted)
 
 
