@@ -1,0 +1,1 @@
+"""Every state of the two real channels in a small model of the cabinet."""

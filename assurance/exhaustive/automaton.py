@@ -1,0 +1,146 @@
+"""A real channel as a finite automaton: each transition is one call of its `step`, made once and remembered.
+
+Time is counted in ticks, which the channel takes for seconds. Two states are the same if every attribute is, once
+times are ages and an age is cut off where no rule can tell it from a greater one.
+"""
+
+import pickle
+from collections import deque
+from dataclasses import dataclass
+from enum import Enum
+from functools import cache
+from typing import NamedTuple
+
+from assurance.histories import MakeChannel
+from crossing.verdict import CellState, Decision, Reason, Request, Verdict
+from voter.contract import ChainTest, Channel, Inputs, News, Report, Rules, Vote
+
+RULES = Rules(
+    radar_ids=("north", "south"),
+    cell_count=2,
+    frame_interval_s=1.0,
+    window_s=7.0,
+    clear_frames=2,
+    max_age_s=2.0,
+    obstacle_hold_s=2.0,
+    test_life_s=3.0,
+    changeover_s=1.0,
+    operate_s=1.0,
+    release_s=1.0,
+    disagreement_s=2.0,
+)
+FOUND = ChainTest(0, Verdict(bytes([CellState.OCCUPIED, CellState.EMPTY])))
+
+_HORIZONS = {
+    "stepped_at_s": RULES.max_age_s + 1,
+    "challenged_at_s": RULES.max_age_s + 1,
+    "sequence": RULES.max_age_s + 2,
+    "started_at_s": RULES.max_age_s + RULES.frame_interval_s,
+    "armed_at_s": RULES.window_s + 1,
+    "obstacle_at_s": RULES.obstacle_hold_s,
+    "tested_at_s": RULES.test_life_s + 1,
+    "invalid_since_s": RULES.changeover_s,
+    "V5": RULES.changeover_s,
+    "K1": RULES.disagreement_s,
+    "K2": RULES.operate_s,
+    "K3": RULES.operate_s + RULES.max_age_s,
+    "K4": RULES.release_s,
+    "K5": RULES.disagreement_s + 2 * RULES.max_age_s + RULES.release_s,
+    "K6": 0.0,
+}
+"""By attribute or dictionary key. A number under any other name stops the exploration."""
+
+
+class Frame(NamedTuple):
+    radar_id: str
+    age: int
+    verdict: Verdict
+    test: ChainTest | None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Stimulus:
+    """A step's inputs with no absolute time in them. A frame's sequence number is the tick of its challenge.
+
+    It is hashed by identity, which is quick, so make each one once.
+    """
+
+    request: Request | None
+    """None if the board does not answer."""
+    frames: tuple[Frame, ...]
+    news: tuple[tuple[int, Decision], ...]
+    own_relay_open: bool
+    other_relay_open: bool
+    stored: frozenset[Reason]
+
+    def at(self, tick: int) -> Inputs:
+        return Inputs(
+            request=self.request or Request.INVALID,
+            reports=[
+                Report(f.radar_id, tick - f.age, float(tick - f.age), f.verdict, f.test) for f in self.frames
+            ],
+            board_ok=self.request is not None,
+            news=[News(float(tick - age), decision) for age, decision in self.news],
+            own_relay_open=self.own_relay_open,
+            other_relay_open=self.other_relay_open,
+            stored=self.stored,
+        )
+
+
+class Automaton:
+    """States are numbered from 0, which is a channel that has just started."""
+
+    def __init__(self, make_channel: MakeChannel) -> None:
+        self._numbers: dict[object, int] = {}
+        self._specimens: list[tuple[bytes, int]] = []
+        """For each state, the first channel that reached it, and its clock."""
+        self._number(make_channel(RULES), 0)
+        self.step = cache(self._step)
+
+    def _step(self, state: int, stimulus: Stimulus | None) -> tuple[int, Vote | None]:
+        """A tick later. Without a stimulus the process does not run, and only its memories age."""
+        specimen, tick = self._specimens[state]
+        channel: Channel = pickle.loads(specimen)
+        vote = None if stimulus is None else channel.step(stimulus.at(tick + 1), tick + 1.0)
+        return self._number(channel, tick + 1), vote
+
+    def _number(self, channel: Channel, tick: int) -> int:
+        number = self._numbers.setdefault(_canonical(channel, "", tick), len(self._numbers))
+        if number == len(self._specimens):
+            self._specimens.append((pickle.dumps(channel), tick))
+        return number
+
+
+class Verbatim:
+    """The same interface over one channel that simply runs, with nothing merged or remembered."""
+
+    def __init__(self, make_channel: MakeChannel) -> None:
+        self._make_channel = make_channel
+        self._channel = make_channel(RULES)
+        self._tick = 0
+
+    def step(self, state: int, stimulus: Stimulus | None) -> tuple[int, Vote | None]:
+        if state == 0:
+            self._channel = self._make_channel(RULES)
+        self._tick += 1
+        return 1, None if stimulus is None else self._channel.step(stimulus.at(self._tick), float(self._tick))
+
+
+def _canonical(value: object, name: str, tick: int) -> object:
+    if value is None or isinstance(value, (bool, str, Enum, Rules, Verdict, ChainTest, frozenset)):
+        return value
+    if isinstance(value, float) or name == "sequence":
+        assert isinstance(value, (int, float))
+        return min(tick - value, _HORIZONS[name])
+    if isinstance(value, int):
+        return value
+    if isinstance(value, set):
+        return frozenset(value)
+    if isinstance(value, (tuple, deque)):
+        return tuple([_canonical(item, name, tick) for item in value])
+    if isinstance(value, dict):
+        return tuple(
+            [(key, _canonical(value[key], key if key in _HORIZONS else name, tick)) for key in sorted(value)]
+        )
+    names = getattr(value, "__slots__", None) or vars(value)
+    return tuple([_canonical(getattr(value, field), field.lstrip("_"), tick) for field in names])

@@ -1,0 +1,1 @@
+"""Would the tests notice a slip in either channel?"""

@@ -1,0 +1,1 @@
+"""Seeded closures of a whole cabinet under random faults."""

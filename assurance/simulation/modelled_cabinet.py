@@ -1,0 +1,179 @@
+"""The two real channels in a cabinet whose every other part is a model, which makes it quick.
+
+Each voter steps once a frame. A telegram is an object, and one that is corrupted or forged is taken to be refused.
+"""
+
+import random
+from collections.abc import Sequence
+from functools import cache
+
+from assurance.histories import MakeChannel
+from assurance.simulation.checker import Movement
+from assurance.simulation.radars import echo_verdict, verdict_of
+from assurance.simulation.script import NODES, THREATS, VOTERS, Fault, Kind, Script, Sighting, stuck_inputs
+from assurance.simulation.threats import Connection, threat_to
+from assurance.simulation.timeline import Timeline
+from crossing.verdict import Decision, Reason, Request, Verdict
+from voter.contract import ChainTest, Inputs, News, Report, Rules
+
+TICK_S = 0.125
+WATCHDOG_S = 0.5
+RULES = Rules(
+    radar_ids=("first", "second"),
+    cell_count=4,
+    frame_interval_s=TICK_S,
+    window_s=7.0,
+    clear_frames=3,
+    max_age_s=0.5,
+    obstacle_hold_s=1.0,
+    test_life_s=0.7,
+)
+
+_NOTHING: frozenset[Reason] = frozenset()
+
+
+def play(script: Script, makers: Sequence[MakeChannel]) -> list[Movement]:
+    dice, timeline = random.Random(script.seed), Timeline(script)
+    movements: list[Movement] = []
+    a, b = voters = [_Voter(index, makers[index], dice, movements) for index in VOTERS]
+    nodes = [_Node(index, voters, dice) for index in NODES]
+    for tick in range(round(script.end_s / TICK_S)):
+        now_s = tick * TICK_S
+        if timeline.advance(now_s):
+            for part in (a, b, *nodes):
+                part.suffer(timeline.faults)
+        for node in nodes:
+            node.take_frame(timeline.sighting, now_s)
+        a_closed, b_closed = a.closed, b.closed
+        from_a, from_b = a.cycle(timeline, b_closed, now_s), b.cycle(timeline, a_closed, now_s)
+        if from_a:
+            b.news.send(News(b.challenged_at_s, from_a), now_s)
+        if from_b:
+            a.news.send(News(a.challenged_at_s, from_b), now_s)
+    return movements
+
+
+class _Voter:
+    """With its board and its relay."""
+
+    def __init__(self, index: int, make: MakeChannel, dice: random.Random, movements: list[Movement]) -> None:
+        self.reports = [Connection[Report](dice, lambda kind, report: []) for _ in NODES]
+        self.news = Connection[News](dice, lambda kind, news: [])
+        self.runs = True
+        self.closed = False
+        self.challenged_at_s = 0.0
+        self._index, self._make, self._dice, self._movements = index, make, dice, movements
+        self._channel = make(RULES)
+        self._kinds: set[Kind] = set()
+        self._stuck_inputs: dict[int, bool] = {}
+        self._latch = self._stored = _NOTHING
+        self._resets = 0
+        self._energised = self._tripped = False
+        self._fed_at_s = 0.0
+
+    def suffer(self, faults: list[Fault]) -> None:
+        own = [fault for fault in faults if fault.station == self._index]
+        before, self._kinds = self._kinds, {fault.kind for fault in own}
+        if (before - self._kinds) & {Kind.VOTER_KILLED, Kind.PARAMETERS_CORRUPT}:
+            self._channel, self._stored, self._tripped = self._make(RULES), self._latch, True
+        if Kind.BOARD_RESETS in self._kinds - before:
+            self._tripped, self._energised = self._tripped or self._energised, False
+        self.runs = not self._kinds & {Kind.VOTER_KILLED, Kind.VOTER_STOPPED}
+        self._stuck_inputs = stuck_inputs(own)
+        self.news.threat = threat_to(1 - self._index, self._index, faults)
+        for node, connection in zip(NODES, self.reports, strict=True):
+            connection.threat = threat_to(node, self._index, faults)
+
+    def cycle(self, timeline: Timeline, other_closed: bool, now_s: float) -> Decision | None:
+        kinds, decision = self._kinds, None
+        if now_s - self._fed_at_s >= WATCHDOG_S:
+            self._energised, self._tripped = False, True
+        if self.runs:
+            answers = not kinds or not (
+                Kind.BOARD_SILENT in kinds or (Kind.BOARD_GARBLES in kinds and self._dice.random() < 0.4)
+            )
+            decision = self._vote(timeline, other_closed, answers and not self._tripped, now_s)
+            self.challenged_at_s = now_s
+            if answers:
+                self._energised = decision is Decision.CLEAR and not self._tripped
+                self._fed_at_s, self._tripped = now_s, False
+        elif Kind.VOTER_KILLED in kinds:
+            for connection in (*self.reports, self.news):
+                connection.take(now_s)
+
+        closed = self._energised
+        if kinds:
+            closed = (closed and Kind.RELAY_STUCK_OPEN not in kinds) or (
+                self.closed and Kind.RELAY_WELDED in kinds
+            )
+        if closed != self.closed:
+            self.closed = closed
+            self._movements.append((now_s, self._index, closed))
+        return decision
+
+    def _vote(self, timeline: Timeline, other_closed: bool, board_ok: bool, now_s: float) -> Decision:
+        down = timeline.barriers_down
+        levels = [down, not down, not self.closed, not other_closed]
+        for number, level in self._stuck_inputs.items():
+            levels[number] = level
+        reset, self._resets = self._resets != timeline.resets, timeline.resets
+        inputs = Inputs(
+            Request.INVALID if levels[0] == levels[1] else Request.PRESENT if levels[0] else Request.ABSENT,
+            self.reports[0].take(now_s) + self.reports[1].take(now_s),
+            board_ok,
+            self.news.take(now_s),
+            levels[2],
+            levels[3],
+            Kind.PARAMETERS_CORRUPT not in self._kinds,
+            _NOTHING if reset else self._stored,
+            reset,
+        )
+        vote = self._channel.step(inputs, now_s)
+        self._latch, self._stored = vote.latch, _NOTHING
+        return Decision.CLEAR if Kind.VOTER_STUCK_AT_CLEAR in self._kinds else vote.decision
+
+
+class _Node:
+    def __init__(self, index: int, voters: list[_Voter], dice: random.Random) -> None:
+        self._index, self._voters = index, voters
+        self._place = NODES.index(index)
+        self._challenges = [Connection[float](dice, lambda kind, time_s: []) for _ in VOTERS]
+        self._asked_at_s = [-1.0, -1.0]
+        self._sequence = 0
+        self._fault: Kind | None = None
+
+    def suffer(self, faults: list[Fault]) -> None:
+        fault = next((f.kind for f in faults if f.station == self._index and f.kind not in THREATS), None)
+        if self._fault is Kind.NODE_KILLED and fault is not Kind.NODE_KILLED:
+            self._sequence += 1 << 20
+        self._fault = fault
+        for voter, connection in zip(VOTERS, self._challenges, strict=True):
+            connection.threat = threat_to(voter, self._index, faults)
+
+    def take_frame(self, sighting: Sighting | None, now_s: float) -> None:
+        if self._fault in (Kind.NODE_KILLED, Kind.NODE_STOPPED):
+            return
+        self._sequence += 1
+        verdict, test = _findings(self._index, sighting, self._fault, self._sequence % (2 * RULES.cell_count))
+        report = None
+        for index, voter in enumerate(self._voters):
+            challenges = self._challenges[index]
+            if voter.runs:
+                challenges.send(now_s, now_s)
+            for asked_at_s in challenges.take(now_s):
+                self._asked_at_s[index] = max(self._asked_at_s[index], asked_at_s)
+            if report is None or report.challenged_at_s != self._asked_at_s[index]:
+                report = Report(
+                    RULES.radar_ids[self._place], self._sequence, self._asked_at_s[index], verdict, test
+                )
+            voter.reports[self._place].send(report, now_s)
+
+
+@cache
+def _findings(
+    node: int, sighting: Sighting | None, fault: Kind | None, turn: int
+) -> tuple[Verdict, ChainTest | None]:
+    """Every second frame is tested, in one cell after another."""
+    cell, rests = divmod(turn, 2)
+    echo = None if rests else echo_verdict(RULES.cell_count, cell, fault)
+    return verdict_of(node, RULES.cell_count, sighting, fault), echo and ChainTest(cell, echo)

@@ -1,0 +1,34 @@
+"""What a node would conclude. There is no signal chain here: a healthy radar is never wrong about what it sees."""
+
+from functools import cache
+
+from assurance.simulation.script import NODES, Kind, Sighting
+from crossing.verdict import CellState, Reason, Verdict
+
+_DELUDED = (Kind.NODE_BLIND, Kind.NODE_UNTESTED, Kind.NODE_LYING)
+
+
+@cache
+def verdict_of(node: int, cell_count: int, sighting: Sighting | None, fault: Kind | None) -> Verdict:
+    """Each radar has one cell that it cannot see, so it takes both to cover the zone. Obstacles stand in the last."""
+    if fault is Kind.NODE_JAMMED:
+        return Verdict.blind(cell_count, Reason.JAMMED)
+    cells = bytearray([CellState.EMPTY] * cell_count)
+    if fault not in _DELUDED:
+        cells[NODES.index(node)] = CellState.CANNOT_TELL
+        if sighting is Sighting.SHADOW:
+            cells[-1] = CellState.CANNOT_TELL
+        elif sighting in (Sighting.BOTH, (Sighting.FIRST, Sighting.SECOND)[NODES.index(node)]):
+            cells[-1] = CellState.OCCUPIED
+    return Verdict(bytes(cells))
+
+
+@cache
+def echo_verdict(cell_count: int, cell: int, fault: Kind | None) -> Verdict | None:
+    """The verdict on a frame with a test echo in this cell, if the node gives one."""
+    if fault in (Kind.NODE_UNTESTED, Kind.NODE_JAMMED):
+        return None
+    cells = bytearray([CellState.EMPTY] * cell_count)
+    if fault is not Kind.NODE_BLIND:
+        cells[cell] = CellState.OCCUPIED
+    return Verdict(bytes(cells))
