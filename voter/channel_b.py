@@ -16,6 +16,7 @@ from voter.contract import DAZZLE, Inputs, News, Report, Rules, Vote
 
 # A mask has one byte for each cell, and in it one bit for each purpose that the cell is good enough for.
 _EARNS_GRANT, _KEEPS_GRANT = 0b10, 0b01
+_TEST_PASSED = 0b100  # a spare bit of the last byte, which speaks for the whole report
 _CELL_BITS = bytes.maketrans(
     bytes([CellState.EMPTY, CellState.PROBABLY_EMPTY]), bytes([_EARNS_GRANT | _KEEPS_GRANT, _KEEPS_GRANT])
 )
@@ -171,7 +172,7 @@ class ChannelB:
         self._latest[radar_id] = _Latest(
             report.challenged_at_s, report.sequence, faults, quiet, verdict.suspect
         )
-        test_failed = self._judge_test(report)
+        test_passed, test_failed = self._judge_test(report)
 
         if previous is None or report.sequence != previous.sequence + 1:  # R5
             self._empty_runs(radar_id)
@@ -183,24 +184,25 @@ class ChannelB:
             and report.challenged_at_s >= scan.started_at_s + rules.frame_interval_s
         ):
             # "Cannot tell" stays 0, and a quiet report has no other value that the table leaves alone.
-            mask = int.from_bytes(verdict.cells.translate(_CELL_BITS))
+            mask = int.from_bytes(verdict.cells.translate(_CELL_BITS)) | (_TEST_PASSED if test_passed else 0)
             scan.windows[radar_id] = (*scan.windows.get(radar_id, ()), mask)[-rules.clear_frames :]
         else:
             self._empty_runs(radar_id)
         return test_failed
 
-    def _judge_test(self, report: Report) -> bool:  # R4
-        """Note what the report's test shows, and say whether it failed."""
+    def _judge_test(self, report: Report) -> tuple[bool, bool]:  # R4
+        """Note what the report's test shows, and return (passed, failed). It may do neither."""
         if report.test is None:
-            return False
+            return False, False
         verdict = report.test.verdict
         allowed = CellState.CANNOT_TELL, CellState.OCCUPIED
         if len(verdict.cells) != self._rules.cell_count or verdict.cells[report.test.cell] not in allowed:
             self._tested_at_s.pop(report.radar_id, None)
-            return True
-        if verdict.suspect or _shows_obstacle(verdict):
+            return False, True
+        passed = verdict.suspect or _shows_obstacle(verdict)
+        if passed:
             self._tested_at_s[report.radar_id] = report.challenged_at_s
-        return False
+        return passed, False
 
     def _tested(self, radar_id: str, now_s: float) -> bool:  # R4
         tested_at_s = self._tested_at_s.get(radar_id)
@@ -259,6 +261,13 @@ class ChannelB:
                 troubles |= latest.faults
         return frozenset(troubles)
 
+    def _complete(self, scan: _Scan) -> bool:  # P3
+        windows = (scan.windows.get(radar_id, ()) for radar_id in self._rules.radar_ids)
+        return all(
+            len(window) >= self._rules.clear_frames and (scan.granted or reduce(or_, window) & _TEST_PASSED)
+            for window in windows
+        )
+
     def _covers_zone(self, scan: _Scan) -> bool:  # P4
         # AND over a radar's frames, then OR over the radars. The other order would let radars take turns.
         proven = reduce(or_, [reduce(and_, window) for window in scan.windows.values()])
@@ -301,9 +310,7 @@ class ChannelB:
         obstructed = (
             scan.obstacle_at_s is not None and now_s - scan.obstacle_at_s < rules.obstacle_hold_s
         )  # P2
-        complete = all(
-            len(scan.windows.get(radar, ())) >= rules.clear_frames for radar in rules.radar_ids
-        )  # P3
+        complete = self._complete(scan)
         covered = complete and self._covers_zone(scan)
         proven_empty = covered and not troubles and not obstructed  # P5
         dazzled = bool(troubles) and troubles <= DAZZLE and (obstructed or scan.ever_clear)  # P6
@@ -312,14 +319,14 @@ class ChannelB:
         suspect = any(latest.suspect for latest in self._latest.values())
 
         obstacle = (Reason.OBSTACLE,) if obstructed else ()
-        unproven = () if covered else (Reason.NOT_PROVEN,)
         not_open = () if proven_open else (Reason.RELAY_NOT_OPEN,)
+        lacking = not_open if covered else (Reason.NOT_PROVEN,)
         return (
             (proven_empty and (scan.granted or (in_time and proven_open)), Decision.CLEAR, ()),  # V8
             (bool(troubles) and not dazzled, Decision.FAULT, obstacle),  # V9
             (obstructed, Decision.OCCUPIED, obstacle),  # V10
             (dazzled, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V11
-            (not in_time, Decision.OCCUPIED, (Reason.WINDOW_EXPIRED, *unproven, *not_open)),  # V12
+            (not in_time, Decision.OCCUPIED, (Reason.WINDOW_EXPIRED, *lacking)),  # V12
             (covered, Decision.SCANNING, (Reason.RELAY_NOT_OPEN,)),  # V13
             (complete, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V14
             (suspect, Decision.SCANNING, (Reason.SUSPECT_ECHO,)),  # V15

@@ -430,10 +430,11 @@ def test_r4_test_in_a_discarded_report_does_not_count():
     assert cabinet.tick(north=None, extra=[repeat]) == UNTESTED
 
 
-def test_r4_test_from_before_the_scan_counts():
+def test_r4_p3_test_from_before_the_scan_makes_reports_usable_but_earns_no_grant():
     cabinet = Cabinet()
     cabinet.tick(ABSENT)
-    assert cabinet.ticks(5, north_test=None) == [SCANNING, *NEW_PROOF]
+    assert cabinet.ticks(5, north_test=None) == [SCANNING] * 5
+    assert cabinet.tick() == CLEAR
 
 
 def test_r6_suspect_echo_delays_a_grant(scanning):
@@ -729,6 +730,36 @@ def test_p3_every_radar_must_contribute_even_if_one_proves_the_zone(scanning):
     assert scanning.ticks(4, south=UNSURE) == NEW_PROOF
 
 
+@pytest.mark.parametrize("position", range(4))
+@pytest.mark.parametrize("found", [TAKEN, replace(UNSURE, suspect=True)])
+def test_p3_one_passed_test_anywhere_in_the_window_earns_a_grant(scanning, position, found):
+    tests = [ChainTest(1, found) if frame == position else None for frame in range(4)]
+    assert [scanning.tick(north_test=test) for test in tests] == NEW_PROOF
+
+
+@pytest.mark.parametrize("test", [None, ChainTest(1, UNSURE)])
+def test_p3_tested_radar_still_needs_a_passed_test_in_its_own_run(scanning, test):
+    assert scanning.ticks(5, north_test=test) == [SCANNING] * 5
+    assert scanning.tick() == CLEAR
+
+
+def test_p3_passed_test_stops_counting_when_it_leaves_the_window(scanning):
+    assert scanning.tick(**OWN_CLOSED) == SCANNING
+    assert scanning.ticks(3, north_test=None, **OWN_CLOSED) == [SCANNING, SCANNING, NOT_OPEN]
+    assert scanning.tick(north_test=None) == SCANNING
+    assert scanning.tick() == CLEAR
+
+
+def test_p3_grant_is_kept_without_a_passed_test_in_the_window(clear):
+    assert clear.ticks(6, north_test=None) == [CLEAR] * 6
+
+
+def test_p3_withdrawn_grant_needs_a_passed_test_again(alone):
+    alone.sequence["north"] += 1
+    assert alone.ticks(6, north_test=None) == [SCANNING] * 6
+    assert alone.tick() == CLEAR
+
+
 def test_p4_radars_may_share_the_zone(scanning):
     assert scanning.ticks(4, north=cells(1, 0, 0), south=cells(0, 1, 1)) == NEW_PROOF
 
@@ -847,7 +878,7 @@ def test_v8_clear_outlasts_the_deadline_while_its_proof_holds(clear):
 def test_v8_clear_withdrawn_after_the_deadline_needs_a_new_closure(clear):
     clear.run_until(clear.deadline_s)
     clear.sequence["north"] += 1
-    assert clear.tick() == occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN, Reason.RELAY_NOT_OPEN)
+    assert clear.tick() == occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)
     # A whole new run from here, since the other channel's withdrawal empties it again (X3).
     assert clear.ticks(3) == [occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)] * 3
     assert set(clear.ticks(10)) == {occupied(Reason.WINDOW_EXPIRED)}
@@ -879,6 +910,14 @@ def test_v12_names_a_relay_that_is_not_proven_open(relay):
     cabinet = Cabinet(replace(RULES, window_s=0.5))
     cabinet.tick(ABSENT)
     assert cabinet.ticks(5, **relay)[-1] == occupied(Reason.WINDOW_EXPIRED, Reason.RELAY_NOT_OPEN)
+
+
+@pytest.mark.parametrize("relay", [OWN_CLOSED, OTHER_CLOSED])
+def test_v12_blames_no_relay_while_the_zone_is_not_covered(relay):
+    cabinet = Cabinet(replace(RULES, window_s=0.5))
+    cabinet.tick(ABSENT)
+    votes = cabinet.ticks(5, north=UNSURE, south=UNSURE, **relay)
+    assert votes[-1] == occupied(Reason.WINDOW_EXPIRED, Reason.NOT_PROVEN)
 
 
 def test_v14_complete_evidence_outranks_a_suspect_echo(clear):
