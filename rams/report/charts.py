@@ -188,6 +188,8 @@ def _power_of_ten(value: float) -> str:
 
 
 def _embed(figure: Figure) -> str:
+    for axes in figure.axes:
+        axes.minorticks_off()
     drawing = io.BytesIO()
     figure.savefig(
         drawing, format="svg", dpi=200, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))

@@ -109,6 +109,7 @@ class BenchEvidence:
     def __init__(self, study: Study, cases: Sequence[BenchCase]) -> None:
         self.cases = cases
         self.predicted_s = study.assumptions.voters.self_test_s.value + study.negation_s
+        self.devices = sorted({case.devices for case in cases if case.devices})
         self.failed = [case for case in cases if not case.passed]
         self.timed = sorted(
             (case for case in cases if case.safe_after_s is not None),

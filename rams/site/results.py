@@ -75,6 +75,8 @@ class BenchCase(msgspec.Struct, frozen=True, kw_only=True):
     case: Name
     passed: bool
     safe_after_s: Duration | None = None
+    devices: Name | None = None
+    """Emulated or physical."""
 
 
 def load_campaign(path: Path) -> tuple[CampaignRow, ...]:

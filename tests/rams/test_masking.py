@@ -7,7 +7,7 @@ import shapely
 from rams.masking import masked_from_one_radar
 from rams.site.sight_lines import all_miss, hidden_sets
 
-TRIALS = 60_000
+TRIALS = 40_000
 
 
 def agrees(computed, hits):

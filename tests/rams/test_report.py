@@ -57,8 +57,9 @@ def test_a_report_with_results_is_self_contained_and_sets_them_beside_the_predic
 
 
 def test_a_report_follows_the_users_assumptions_and_compares_with_the_best_two_radars(
-    rams, edited, configs, tmp_path
+    rams, edited, configs, tmp_path, monkeypatch
 ):
+    monkeypatch.setattr("rams.report.charts._embed", lambda figure: "")  # drawn in the test above
     assert rams("assumptions").stdout_bytes == (configs / "rams" / "assumptions.toml").read_bytes()
     site = edited("three-radars.toml", ("[zone]", "[zone]\ncell_m = 0.5"))
     own = edited(
