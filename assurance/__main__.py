@@ -125,8 +125,8 @@ def mutate(channels: Names = None) -> None:
     from assurance.mutation.trial import EXPLANATIONS, explained, try_mutants  # it loads pytest
 
     mismatches = 0
-    for channel, other in _chosen(channels, {"a": ("a", ChannelB), "b": ("b", ChannelA)}):
-        histories = [record(seed, other) for seed in TESTED_SEEDS]
+    for channel in _chosen(channels, {"a": "a", "b": "b"}):
+        histories = [record(seed, ChannelB if channel == "a" else ChannelA) for seed in TESTED_SEEDS]
         gc.freeze()  # or each child would copy them all
         expected, survivors, count = explained(channel), set(), 0
         for mutant, survived in try_mutants(channel, histories):

@@ -78,9 +78,10 @@ class Model:
         self._all_moves = moves(scenario.upsets, False) + self._lasting_moves
 
         def depth(side: int, field: str) -> int:
-            return max(
-                age for move in self._all_moves for age in (0, *getattr(move.upset.sides[side], field))
-            )
+            ages: list[int] = [
+                age for move in self._all_moves for age in getattr(move.upset.sides[side], field)
+            ]
+            return max(ages)
 
         self.start = State(
             Side(0, (None,) * depth(1, "news_ages")),

@@ -40,8 +40,9 @@ def play(script: Script, makers: Sequence[MakeChannel]) -> list[Movement]:
     for tick in range(round(script.end_s / TICK_S)):
         now_s = tick * TICK_S
         if timeline.advance(now_s):
-            for part in (a, b, *nodes):
-                part.suffer(timeline.faults)
+            for voter, node in zip(voters, nodes, strict=True):
+                voter.suffer(timeline.faults)
+                node.suffer(timeline.faults)
         for node in nodes:
             node.take_frame(timeline.sighting, now_s)
         a_closed, b_closed = a.closed, b.closed
@@ -98,7 +99,8 @@ class _Voter:
                 self._energised = decision is Decision.CLEAR and not self._tripped
                 self._fed_at_s, self._tripped = now_s, False
         elif Kind.VOTER_KILLED in kinds:
-            for connection in (*self.reports, self.news):
+            self.news.take(now_s)
+            for connection in self.reports:
                 connection.take(now_s)
 
         closed = self._energised
@@ -176,4 +178,4 @@ def _findings(
     """Every second frame is tested, in one cell after another."""
     cell, rests = divmod(turn, 2)
     echo = None if rests else echo_verdict(RULES.cell_count, cell, fault)
-    return verdict_of(node, RULES.cell_count, sighting, fault), echo and ChainTest(cell, echo)
+    return verdict_of(node, RULES.cell_count, sighting, fault), ChainTest(cell, echo) if echo else None

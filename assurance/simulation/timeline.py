@@ -45,4 +45,7 @@ def _events(script: Script) -> Iterator[tuple[float, Fault | str, bool]]:
         yield fault.start_s, fault, True
         yield fault.end_s, fault, False
         if fault.kind in NEED_REPAIR:
-            yield fault.end_s + RESET_AFTER_S, "reset", True
+            first_s = fault.end_s + RESET_AFTER_S
+            # A reset while the other relay is closed does not take, so it is given again with the barriers up.
+            again_s = next((c.begins_s + 0.2 for c in script.closures if c.begins_s + 0.2 > first_s), first_s)
+            yield from ((first_s, "reset", True), (again_s, "reset", True))

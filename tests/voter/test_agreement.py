@@ -1,4 +1,4 @@
-"""The channels were written apart, from one page. Any difference between their votes is a defect in one of the three."""
+"""The channels were written apart, from one page. A difference in their votes is a defect in one of the three."""
 
 import subprocess
 import sys

@@ -111,7 +111,7 @@ def test_s2_a_step_at_either_limit_is_on_time(granted, wait_s):
 
 @pytest.mark.parametrize("wait_s", [-HAIR_S, 0.5 + HAIR_S])
 def test_s2_a_stalled_step_ends_the_scan(granted, wait_s):
-    assert granted.step(wait_s=wait_s).split()[::-1][:1] == ["voter_stalled"]
+    assert granted.step(wait_s=wait_s).endswith("voter_stalled")
     assert granted.step() == "fault scan_void"
 
 
@@ -477,6 +477,21 @@ def test_p3_every_radar_must_give_clear_frames(frames):
     assert drive.steps(frames) == ["scanning"] * (frames - 1) + ["clear"]
 
 
+@pytest.mark.parametrize("unproven", [None, ChainTest(1, seen("e?e"))])
+@pytest.mark.parametrize(("tested_frame", "vote"), [(0, "scanning"), (1, "clear"), (3, "clear")])
+def test_p3_a_grant_is_earned_only_with_a_passed_test_among_its_frames(scan, unproven, tested_frame, vote):
+    for frame in range(4):
+        last = scan.step(
+            east=[{"test": FOUND if frame == tested_frame else unproven}], own_relay_open=frame == 3
+        )
+    assert last == vote
+
+
+def test_p3_a_node_that_goes_blind_as_the_barriers_close_earns_nothing(new):
+    new.step(UP, west=CAR)
+    assert not any(vote == "clear" for vote in new.steps(12, west=[{"test": None}]))
+
+
 def test_p4_radars_may_share_the_cells(scan):
     assert scan.steps(3, west=seen("e??"), east=seen("?ee")) == EARNED_ANEW
 
@@ -541,4 +556,5 @@ def test_v10_an_obstacle_is_named_before_the_window(scan):
 
 def test_v12_an_expired_window_names_what_is_lacking(scan):
     assert scan.until(scan.deadline_s + FRAME_S, west=FAINT) == "occupied not_proven window_expired"
+    assert scan.step(own_relay_open=False) == "occupied not_proven window_expired"
     assert scan.steps(3, own_relay_open=False)[-1] == "occupied relay_not_open window_expired"
