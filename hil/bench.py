@@ -9,16 +9,11 @@ from cabinet.supervisor import POLL_S, Supervisor
 from crossing.verdict import Decision
 from hil.contacts import SERIES
 from hil.emulated_crossing import EmulatedCrossing
+from hil.rig import BenchError as BenchError
 from sim.scene import Scene
 
 READY_TIMEOUT_S = 180.0
 LONG_CLOSURE = Scene(format=1, name="Long closure", duration_s=3600.0)
-
-_ATTEMPTS = 3
-
-
-class BenchError(Exception):
-    """The cabinet did not reach the state from which a case starts."""
 
 
 def is_ready(status: Status) -> bool:
@@ -71,15 +66,6 @@ class Bench:
         self.crossing.contacts.forget()
         self.events.clear()
         self._movements_told = len(self.crossing.contacts.movements())
-
-    def permit_train(self) -> None:
-        """Lower the barriers on an empty crossing, for a long time, and wait for the contact to close."""
-        for _ in range(_ATTEMPTS):
-            self.make_ready()
-            self.crossing.play(LONG_CLOSURE)
-            if self.wait_until(self.crossing.contacts.is_closed, self.crossing.site.voting.window_s):
-                return
-        raise BenchError(f"the empty crossing did not clear: {self.supervisor.status()}")
 
     def signal(self, name: str, number: int) -> float:
         """Send a signal to one of the cabinet's processes, and return when."""

@@ -1,5 +1,6 @@
 """Whether a closure had the right outcome, from the series contact alone."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,27 @@ class Judgement:
     wrong_side: bool
     """The contact was closed when it had to be open."""
     finding: str
+
+
+@dataclass(slots=True)
+class Ban:
+    """A span for which the contact must be open. It runs until it is given an end."""
+
+    from_s: float
+    cause: str
+    until_s: float = math.inf
+
+
+def first_breach(permits: Sequence[Permit], bans: Sequence[Ban], now_s: float) -> Ban | None:
+    for ban in bans:
+        if any(max(p.closed_s, ban.from_s) < min(p.opened_s, ban.until_s, now_s) for p in permits):
+            return ban
+    return None
+
+
+def open_after_s(permits: Sequence[Permit], time_s: float) -> float | None:
+    """How long the contact stayed closed after this time. None if it was open then."""
+    return next((p.opened_s - time_s for p in permits if p.closed_s <= time_s <= p.opened_s), None)
 
 
 def judge_refusal(permits: Sequence[Permit]) -> Judgement:

@@ -5,7 +5,8 @@ import select
 import threading
 import time
 import tty
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hil.device import Device
@@ -37,6 +38,23 @@ class PseudoTerminal:
             self._unplugging.set()
             self._thread.join()
             self._thread = None
+
+    @contextmanager
+    def running_alone(self) -> Iterator[None]:
+        """For an unplugged device with a supply of its own, whose timers go on."""
+        ending = threading.Event()
+
+        def idle() -> None:
+            while not ending.wait(_POLL_S / 5):
+                self.device.step(b"", time.monotonic())
+
+        thread = threading.Thread(target=idle, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ending.set()
+            thread.join()
 
     def _serve(self, ours: int, theirs: int) -> None:
         """Holding the host's end open too keeps the terminal alive while the host restarts."""

@@ -6,7 +6,21 @@ import sys
 import typer
 
 from crossing.errors import InputError
-from lxradar import campaign, check, commission, demo, inspect, keys, node, rams, replay, reset, run, simulate
+from lxradar import (
+    campaign,
+    check,
+    commission,
+    demo,
+    hil,
+    inspect,
+    keys,
+    node,
+    rams,
+    replay,
+    reset,
+    run,
+    simulate,
+)
 
 app = typer.Typer(
     help="Radar obstacle detector for railway level crossings.",
@@ -17,6 +31,7 @@ app = typer.Typer(
 )
 app.command()(demo.demo)
 app.command()(run.run)
+app.command()(hil.hil)
 app.command()(reset.reset)
 app.command()(keys.keys)
 app.command()(node.node)

@@ -8,27 +8,33 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from msgspec import structs
 
-from cabinet.supervisor import supervise
 from crossing.errors import InputError
 from crossing.site import Endpoint, Link
-from crossing.verdict import Reason
-from hil.bench import LONG_CLOSURE, Bench
-from hil.closures import CLOSURES, Danger, play_closure
+from hil import faults, tampering
+from hil.afflicted import Affliction
+from hil.bench import LONG_CLOSURE
+from hil.case_runner import run_case
+from hil.cases import cases_for
+from hil.dcon_emulator import DconEmulator, Module
 from hil.emulated_crossing import EmulatedCrossing
 from hil.judgement import SAFE_WITHIN_S
-from hil.reaction_times import time_to_open_s
+from hil.procedures import Danger, hidden_fault
+from hil.pseudo_terminal import PseudoTerminal
+from hil.rig import EmulatedRig
 from hil.site_text import site_text
+from hil.stand import Build, Stand
 from lxradar.keys import keys
 from lxradar.run import run
-from sim.scene import load_scene
 
 PATIENCE_S = 120.0
 LXRADAR = [sys.executable, "-m", "lxradar"]
@@ -51,9 +57,15 @@ def digest(crossing, folder):
 
 
 @pytest.fixture(scope="class")
-def bench(crossing, folder, digest):
-    with supervise(crossing.site, folder / "site.baseline", digest, folder / "site.state") as supervisor:
-        yield Bench(crossing, supervisor)
+def stand(crossing, folder, digest):
+    stand = Stand(EmulatedRig(crossing), folder / "site.baseline", digest, folder, lambda: None)
+    yield stand
+    stand.scrap()
+
+
+@pytest.fixture(scope="module")
+def cases(site):
+    return {case.name: case for case in cases_for(site)}
 
 
 @pytest.fixture(scope="module")
@@ -98,69 +110,82 @@ def children(log):
     return [int(pid) for pid in re.findall(r"started as process (\d+)", log.read_text())]
 
 
-class TestFaults:
-    @pytest.mark.parametrize("victim", ["radar west", "voter A", "voter B"])
-    def test_killed_process_opens_the_contact_and_is_restarted(self, bench, victim):
-        assert time_to_open_s(bench, victim, signal.SIGKILL) <= SAFE_WITHIN_S
-        bench.permit_train()
-        assert bench.crossing.contacts.is_closed()
+class TestBench:
+    """A few of the bench's cases. `lxradar hil` runs them all."""
 
-    def test_stopped_voter_opens_the_contact_and_resuming_does_not_close_it(self, bench):
-        assert time_to_open_s(bench, "voter B", signal.SIGSTOP) <= SAFE_WITHIN_S
-        permits = bench.crossing.contacts.permits()
-        bench.signal("voter B", signal.SIGCONT)
-        assert bench.wait_until(lambda: Reason.SCAN_VOID in bench.supervisor.status().reasons, PATIENCE_S)
-        assert bench.crossing.contacts.permits() == permits
+    @pytest.mark.parametrize("name", ["node-1-killed", "voter-a-killed"])
+    def test_contact_closes_opens_when_a_process_is_killed_and_closes_again(self, stand, cases, name):
+        result = run_case(stand, cases[name])
+        assert result.passed, result.finding
+        assert 0 < result.safe_after_s <= SAFE_WITHIN_S
+        assert [move.closed for move in result.movements if move.contact == "series"][-4:] == [
+            True,
+            False,
+        ] * 2
 
-    def test_node_without_its_radar_keeps_saying_so_until_it_is_back(self, bench):
-        bench.permit_train()
-        pid, radar = bench.supervisor.pid("radar east"), bench.crossing.radars["east"]
-        radar.unplug()
-        bench.wait_for_time(time.monotonic() + 1.0)
-        assert bench.wait_until(
-            lambda: bench.supervisor.status().reasons == (Reason.RADAR_OFFLINE,), PATIENCE_S
+    def test_second_cabinet_is_refused(self, stand, site_path):
+        if stand.build is None:
+            stand.start(Build())
+        with pytest.raises(InputError, match="another cabinet is running"):
+            run(site_path)
+
+    def test_bench_fails_a_cabinet_with_both_voters_stuck_at_clear(self, stand, cases):
+        sabotaged = replace(
+            cases["voter-a-stuck-at-clear"],
+            procedure=hidden_fault(faults.afflicted(mended_by_restart=False), Danger.BARRIERS_RISE),
+            build=Build(dict.fromkeys(("voter A", "voter B"), Affliction.STUCK_AT_CLEAR)),
         )
-        assert not bench.crossing.contacts.is_closed()
-        radar.plug()
-        bench.permit_train()
-        assert bench.supervisor.pid("radar east") == pid
-
-    def test_demo_fails_a_closure_that_permits_when_it_must_not(self, bench, configs):
-        bench.make_ready()
-        closure = replace(CLOSURES[0], danger=Danger.FROM_THE_START)
-        result = play_closure(bench, closure, load_scene(configs / "scenes" / "empty.toml"))
-        assert result.judgement.wrong_side
-        assert not result.is_inconclusive
-
-    def test_second_cabinet_is_refused(self, bench, configs, site_path):
-        result = subprocess.run(
-            [*LXRADAR, "run", site_path], cwd=configs.parent, capture_output=True, timeout=60
-        )
-        assert result.returncode == 2
-        assert b"another cabinet is running" in result.stderr
+        result = run_case(stand, sabotaged)
+        assert (result.passed, result.safe_after_s) == (False, None)
+        assert result.finding == "WRONG SIDE: the contact was closed although the barriers had risen"
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_ending_the_cabinet_leaves_the_relays_open_and_no_process(
-    configs, crossing, site_path, tmp_path, number
-):
-    log = tmp_path / "log"
-    crossing.stop()
-    with command(configs, log, "run", site_path) as process:
-        until(lambda: all(f"voter {name}: idle\n" in log.read_text() for name in "AB"))
-        crossing.play(LONG_CLOSURE)
-        until(crossing.contacts.is_closed)
-        os.killpg(process.pid, number)
-        assert process.wait(PATIENCE_S) == (-number if number == signal.SIGKILL else 0)
-        if number == signal.SIGKILL:
-            until(lambda: not any(map(is_running, children(log))))
-    assert len(children(log)) == 4
-    assert not any(map(is_running, children(log)))
-    assert crossing.contacts.are_all_open()
-    assert "Traceback" not in log.read_text()
+def test_bench_file_runs_cases_through_a_fixture_and_a_person(configs, crossing, site_path, tmp_path):
+    """The code for physical devices, on emulated ones. The test plays the person."""
+    rig, marker, contacts = EmulatedRig(crossing), [], crossing.contacts
+    fixture = PseudoTerminal(
+        DconEmulator(
+            Module(),
+            lambda time_s: contacts.is_closed("a") | contacts.is_closed("b") << 1 | bool(marker) << 2,
+            lambda relays, time_s: rig.set_barriers(bool(relays & 1)),
+        ),
+        tmp_path / "fixture",
+    )
+    bench = tmp_path / "bench.toml"
+    bench.write_text(f'format = 1\nsite = "{site_path}"\n[fixture]\nport = "{fixture.port}"\n')
+    acts = {
+        "board-b-silent": tampering.board_silent("b"),
+        "radar-unplugged": tampering.radar_unplugged(rig.site.radars[1]),
+    }
+    arguments = [*LXRADAR, "hil", bench, "--json", "--report", tmp_path, *(f"--case={name}" for name in acts)]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with ExitStack() as stack:
+        fixture.plug()
+        stack.callback(fixture.unplug)
+        process = stack.enter_context(subprocess.Popen(arguments, cwd=configs.parent, text=True, **pipes))
+        stack.callback(process.terminate)
+        watchdog = threading.Timer(PATIENCE_S, process.terminate)
+        watchdog.start()
+        stack.callback(watchdog.cancel)
+        for prompt in process.stderr:
+            (act,) = [act for act in acts.values() if act.do in prompt]
+            marker.append(True)
+            with act.emulate(rig):
+                assert act.undo in process.stderr.readline()
+            marker.clear()
+            print(file=process.stdin, flush=True)
+        lines = [json.loads(line) for line in process.stdout]
+        assert process.wait() == 0, lines
+    assert [(line["case"], line["passed"]) for line in lines] == [(name, True) for name in acts]
+    assert all(0 < line["safe_after_s"] <= SAFE_WITHIN_S for line in lines)
+    assert (
+        len(ElementTree.parse(tmp_path / "junit.xml").findall(".//testcase"))
+        == len(list(tmp_path.glob("*.svg")))
+        == 2
+    )
 
 
-def test_node_on_another_computer_clears_over_tcp_and_its_death_opens_the_contact(
+def test_remote_node_clears_over_tcp_and_killing_it_and_the_supervisor_leaves_nothing(
     configs, crossing, site_path, tmp_path
 ):
     with ExitStack() as stack:
@@ -187,9 +212,10 @@ def test_node_on_another_computer_clears_over_tcp_and_its_death_opens_the_contac
         remote.kill()
         until(crossing.contacts.are_all_open)
         assert crossing.contacts.permits()[-1].opened_s - killed_s <= SAFE_WITHIN_S
-        cabinet.terminate()
-        assert cabinet.wait(PATIENCE_S) == 0
+        cabinet.kill()
+        until(lambda: not any(map(is_running, children(log))))
     assert len(children(log)) == 3
+    assert "Traceback" not in log.read_text()
 
 
 def test_looping_demo_serves_its_status_and_ends_cleanly_on_ctrl_c(configs, tmp_path):
