@@ -1,6 +1,5 @@
 """`lxradar rams`."""
 
-import io
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,6 +12,7 @@ from crossing.files import replace_atomically
 from crossing.site import load_site
 from lxradar.arguments import Json, SitePath
 from lxradar.demo import example_configs
+from lxradar.run import tolerate_any_text
 
 app = typer.Typer(help="Work out reliability and risk figures.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -101,7 +101,7 @@ def solve(model_path: ModelPath, as_json: Json = False) -> None:
 
 @app.command()
 def reproduce(as_json: Json = False) -> None:
-    """Recompute the five papers' figures, and show where they disagree."""
+    """Recompute the five papers' figures, with their errata."""
     from rams.listing import comparison_json, comparison_lines
     from rams.model import PAPERS, solve_file
 
@@ -123,6 +123,5 @@ def _model_path(name: str) -> Path:
 
 
 def _print(lines: Iterable[str]) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
+    tolerate_any_text()
     print(*lines, sep="\n")
