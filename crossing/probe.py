@@ -3,7 +3,7 @@
 from crossing.site import Radar, Site
 
 PROBE_INTERVAL_S = 0.25
-"""A node answers a voter with a test in the first frame that comes this long after its last found echo."""
+"""A node answers a voter with a test in the first frame that comes this long after its last found echo, or sooner."""
 
 
 def probe_cells(site: Site, radar: Radar) -> tuple[int, ...]:

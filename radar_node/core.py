@@ -16,6 +16,8 @@ from radar_node.reflector import range_bins
 
 PROBE_SIZE = 3.0
 """The test echo's amplitude over the smallest obstacle's. No echo too small to block can cancel it."""
+DOMINANCE = 2.0
+"""It is at least this much stronger than waiting traffic at its range, which would otherwise bend its angle."""
 
 
 class NodeCore:
@@ -24,6 +26,9 @@ class NodeCore:
         self._format = baseline.radars[radar.id].format
         self._detector = Detector(site, radar, baseline)
         self._cells = probe_cells(site, radar)
+        # A grant needs a test among the frames that earn it, however few those are.
+        run_s = (site.voting.clear_frames - 1.5) * site.waveform.frame_interval_s
+        self._interval_s = min(PROBE_INTERVAL_S, run_s)
         self._found_at_s: dict[str, float] = {}
 
     def restart(self) -> None:
@@ -38,7 +43,7 @@ class NodeCore:
         # A verdict with a fault or an obstacle blocks anyway, so it needs no test to vouch for it.
         if not verdict.faults and not verdict.obstacles:
             for voter, challenge in challenges.items():
-                if not 0 <= frame.time_s - self._found_at_s.get(voter, -math.inf) < PROBE_INTERVAL_S:
+                if not 0 <= frame.time_s - self._found_at_s.get(voter, -math.inf) < self._interval_s:
                     samples = self._with_echo(frame.samples, chosen_cell(challenge, self._cells))
                     tests[voter] = test = self._detector.judge(samples)
                     if test.obstacles or test.suspect:
@@ -52,9 +57,11 @@ class NodeCore:
         amplitude = PROBE_SIZE * self._detector.gain * calibration.radar_constant
         amplitude *= math.sqrt(self._site.zone.min_obstacle_rcs_m2)
         amplitude *= float(relative_amplitude(self._radar, distance_m, azimuth_deg))
+        position = float(range_bins(frame_format, distance_m))
+        amplitude = max(amplitude, DOMINANCE * self._detector.amplitude_near(position, 1.0))
         wavefront = steering(frame_format.receivers, phase_slope_rad(frame_format, azimuth_deg))
         length, parts = samples.shape[1], samples.shape[3]
-        beat = np.exp(2j * np.pi * range_bins(frame_format, distance_m) / length * np.arange(length))
+        beat = np.exp(2j * np.pi * position / length * np.arange(length))
         echo = np.outer(beat, amplitude * wavefront / calibration.corrections)
         counts = echo.view(np.float64).reshape(length, -1, 2)[..., :parts].astype(np.float32)
         if samples.dtype == np.int16:

@@ -56,8 +56,6 @@ class Detector:
             )
         self._model = learn_clutter(radar, self._baseline, self._coverage, site.zone.min_obstacle_rcs_m2)
         self.calibration = self._model.calibration
-        self.gain = 1.0
-        """The amplitude gain against commissioning by which the last frame's echoes were sized."""
         self._spectra = Spectra(self._format, self._baseline.images)
         self._reader = LookReader(self._format, self._model, self._coverage)
         self._sight = SightCheck(self._format, self._model)
@@ -85,11 +83,21 @@ class Detector:
         self._spectra.update(samples)
         return self._conclude()
 
+    @property
+    def gain(self) -> float:
+        """The amplitude gain against commissioning by which the last echoes were sized."""
+        return self._last[1].gain
+
+    def amplitude_near(self, position: float, reach: float) -> float:
+        """The summed amplitudes of the last standing echoes within `reach` of a position, both in range bins."""
+        fit = self._last[0]
+        return float(abs(fit.amplitudes[abs(fit.positions - position) < reach]).sum())
+
     def _conclude(self) -> Verdict:
         cell_count = self._coverage.watched.size
         noise_ratio = max(float((self._spectra.noise / self._baseline.noise).max()), 0.7)
         fit, sight = self._fit_standing(noise_ratio)
-        self.gain = sight.gain
+        self._last = fit, sight
         fault = sight.fault or (
             Reason.LOW_MARGIN if noise_ratio > self._noise_limit * sight.gain**2 else None
         )
@@ -195,7 +203,7 @@ class Detector:
         self._spectra.update(np.zeros(self._format.shape, np.int16))
         self._spectra.profile[:] = self._model.mean
         self._spectra.cube[:, 1:] = 1e6
-        fit, sight = self._fit_standing(1.0)
+        fit, sight = self._last = self._fit_standing(1.0)
         findings = _Findings(np.zeros(self._coverage.steps.size, np.uint8))
         self._examine(fit, sight, findings)
         self._examine_movers(fit, sight, findings)

@@ -12,6 +12,7 @@ from radar_node.clutter import ClutterModel
 from radar_node.compiled import Complexes, Indices, Reals
 from radar_node.coverage import STEPS_PER_BIN, Coverage
 from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, resolve
+from radar_node.masking import may_mask
 from radar_node.reflector import range_m
 
 ECHO_THRESHOLD = 11.0
@@ -56,7 +57,7 @@ class Reading:
     """For each echo, the nearest test point, or -1 if it is outside."""
     errors_rad: Reals
     fringe: bool
-    """An echo outside might yet be an obstacle inside."""
+    """An echo outside might yet be, or mask, an obstacle inside."""
 
 
 class LookReader:
@@ -65,6 +66,7 @@ class LookReader:
         self.rows = coverage.steps - model.first_step
         self._format, self._model = frame_format, model
         self._turns = np.exp(1j * coverage.slopes_rad)
+        self._places_m = coverage.ranges_m * np.exp(1j * np.radians(coverage.azimuths_deg))
         self._smallest = model.calibration.radar_constant * coverage.smallest
         self._endfire_rad = endfire_slope_rad(frame_format)
         across_rad_m = self._endfire_rad * np.cos(np.radians(coverage.azimuths_deg)) / coverage.ranges_m
@@ -113,6 +115,17 @@ class LookReader:
         sizes, doubts = proof.measure(
             fit.look, nuisance, responses, weights, self._norms, self.rows, turns, smallest
         )
+        if not fringe and outside.any():
+            fringe = may_mask(
+                fit.echoes[outside],
+                self.rows,
+                self._places_m,
+                smallest,
+                sizes,
+                doubts,
+                self._endfire_rad,
+                turn_rad,
+            )
         return Reading(sizes, doubts, nearest, errors_rad, fringe)
 
     def _body_widths_rad(self, fit: Fit) -> Reals:

@@ -1,10 +1,13 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from crossing.site import load_site
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 ROOT = Path(__file__).parent.parent
 
@@ -30,3 +33,31 @@ def shared():
         stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         stop(f"the reference recordings are not in {folder}")
     return folder
+
+
+@pytest.fixture(scope="session")
+def installation(site):
+    from sim.installation import install
+
+    return install(site, 0)
+
+
+@pytest.fixture(scope="session")
+def baseline(site, installation):
+    from sim.campaign.scans import commission_simulated
+
+    return commission_simulated(site, installation)
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs the command line in this process, and returns its status, output and errors."""
+    from lxradar.cli import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["lxradar", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return ending.value.code or 0, *capsys.readouterr()
+
+    return run

@@ -41,7 +41,7 @@ def _describe(verdict: Verdict) -> str:
 
 def _plain(value: object) -> object:
     """Rounded, and without the keys that are not set."""
-    value = msgspec.to_builtins(value)
+    value = msgspec.to_builtins(value, enc_hook=float)
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):

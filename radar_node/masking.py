@@ -1,0 +1,51 @@
+"""Telling waiting traffic from waiting traffic that masks an obstacle.
+
+Two echoes at one range add up to one that points between them, or to two that are both wrong. The proof then
+says "cannot tell" at that range, which is true but not enough: a radar from which the obstacle is shadowed
+would prove the cell. What gives the mixture away is where it seems to stand. Traffic waits at the stop line.
+"""
+
+import numpy as np
+
+from radar_node.compiled import Complexes, Indices, Reals, kernel
+from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP
+
+GUARD_M = 2.0
+"""No vehicle is expected to wait nearer to the zone than this."""
+LEAST_SIZE = 0.85
+"""Of the smallest obstacle's amplitude. A weaker echo can hardly contain one."""
+UNPROVEN_SIZE = 1.0
+"""A point's size plus two doubts, above which the echo leaves room for an obstacle there."""
+REMAINDER_SIZE = 0.7
+"""What one source outside cannot explain, however doubtful, above which the echo is suspect wherever it is."""
+_REACH_STEPS = 2.4
+
+
+@kernel
+def may_mask(
+    outside: Reals,
+    rows: Indices,
+    places_m: Complexes,
+    smallest: Reals,
+    sizes: Reals,
+    doubts: Reals,
+    endfire_rad: float,
+    turn_rad: float,
+) -> bool:
+    """Whether any of these echoes is suspect. `places_m` are the test points, as ahead + j × left."""
+    for echo in outside:
+        row = min(max(int(np.ceil(echo[STEP])), rows[0]), rows[-1])
+        first, last = np.searchsorted(rows, row), np.searchsorted(rows, row + 1)
+        if first == last or abs(row - echo[STEP]) > _REACH_STEPS:
+            continue
+        if np.hypot(echo[REAL], echo[IMAGINARY]) < LEAST_SIZE * smallest[first:last].min():
+            continue
+        if sizes[first:last].max() > REMAINDER_SIZE:
+            return True
+        if (sizes[first:last] + 2 * doubts[first:last]).max() > UNPROVEN_SIZE:
+            slope_rad = np.angle(np.exp(1j * (echo[SLOPE] - turn_rad)))
+            sine = min(1.0, max(-1.0, slope_rad / max(endfire_rad, 1e-9)))
+            place_m = abs(places_m[first]) * complex(np.sqrt(1 - sine * sine), sine)
+            if np.abs(places_m - place_m).min() < GUARD_M:
+                return True
+    return False

@@ -1,0 +1,186 @@
+import math
+from dataclasses import replace as replace_frame
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from crossing.probe import chosen_cell, probe_cells
+from crossing.verdict import CellState, Decision, Reason
+from radar_node.core import NodeCore
+from radar_node.detector import Detector
+from radar_node.masking import may_mask
+from sim.campaign.scans import commission_simulated
+from sim.installation import install
+from sim.replay import Replayer
+from sim.scene import Fault, Scene, SceneObject, Weather
+from sim.synthesis import record
+
+EMPTY = (CellState.EMPTY, CellState.PROBABLY_EMPTY)
+
+
+def scene(duration_s=0.5, **keys):
+    return Scene(format=1, name="test", duration_s=duration_s, seed=77, **keys)
+
+
+@pytest.fixture(scope="module")
+def detector(site, baseline):
+    return Detector(site, site.radars[0], baseline)
+
+
+@pytest.fixture
+def frames(site, installation):
+    return lambda *duration_s, **keys: record(site, installation, scene(*duration_s, **keys))["west"]
+
+
+@pytest.fixture
+def verdicts(detector, frames):
+    def judge(*duration_s, **keys):
+        detector.restart()
+        return [detector.step(frame) for frame in frames(*duration_s, **keys)]
+
+    return judge
+
+
+def cell_at(site, point_m):
+    cells = site.zone.cells
+    return min(range(len(cells)), key=lambda index: math.dist(cells[index].centre_m, point_m))
+
+
+def test_empty_crossing_is_proven_empty(verdicts):
+    for verdict in verdicts():
+        assert not verdict.faults
+        assert not verdict.obstacles
+        assert verdict.cells.count(CellState.EMPTY) > 0.9 * len(verdict.cells)
+
+
+@pytest.mark.parametrize("loss_db", [0.0, 6.0])
+@pytest.mark.parametrize("position_m", [(0.5, 0.5), (3.0, 3.0), (1.0, 4.8), (6.0, 4.0)])
+def test_size_is_corrected_for_range_pattern_and_loss(site, verdicts, position_m, loss_db):
+    (verdict,) = verdicts(
+        0.1, objects=(SceneObject(position_m=position_m, rcs_m2=3.0),), weather=Weather(loss_db=loss_db)
+    )
+    largest = max(verdict.obstacles, key=lambda obstacle: obstacle.rcs_m2)
+    assert 2.0 < largest.rcs_m2 < 4.5
+    assert math.dist((largest.x_m, largest.y_m), position_m) < 0.5
+    assert CellState.OCCUPIED in verdict.cells
+    assert verdict.cells[cell_at(site, position_m)] not in EMPTY
+
+
+def test_moving_obstacle_is_found_in_its_doppler_bin(verdicts):
+    runner = SceneObject(path=((0.0, 1.0, 1.0), (0.5, 3.0, 2.0)), rcs_m2=0.31)
+    assert all(verdict.obstacles for verdict in verdicts(objects=(runner,)))
+
+
+def test_bird_is_no_obstacle(verdicts):
+    assert not any(v.obstacles for v in verdicts(objects=(SceneObject(kind="bird", position_m=(1.0, 1.0)),)))
+
+
+def test_obstacle_is_told_from_a_stronger_echo_outside_at_nearly_its_range(verdicts):
+    lorry = SceneObject(position_m=(3.5, -3.5), rcs_m2=100.0)
+    assert not any(verdict.obstacles for verdict in verdicts(objects=(lorry,)))
+    for verdict in verdicts(objects=(lorry, SceneObject(position_m=(2.0, 3.3), rcs_m2=0.31))):
+        assert math.dist((verdict.obstacles[0].x_m, verdict.obstacles[0].y_m), (2.0, 3.3)) < 1.0
+
+
+@pytest.mark.parametrize(
+    ("azimuth_deg", "amplitude", "size", "doubt", "suspect"),
+    [
+        (30, 2, 0.1, 0.6, True),
+        (80, 2, 0.1, 0.6, False),
+        (30, 0.5, 0.1, 0.6, False),
+        (30, 2, 0.1, 0.1, False),
+        (80, 2, 0.8, 0.6, True),
+    ],
+    ids=["short-of-the-stop-line", "at-the-stop-line", "too-weak", "zone-proven", "unexplained-remainder"],
+)
+def test_outside_echo_is_suspect_only_where_it_may_mask(azimuth_deg, amplitude, size, doubt, suspect):
+    places_m = 6 * np.exp(1j * np.radians([0.0, 20.0]))
+    echo = np.array([[amplitude, 0.0, 40.0, math.pi * math.sin(math.radians(azimuth_deg))]])
+    ones = np.ones(2)
+    assert (
+        may_mask(echo, np.array([40, 40]), places_m, ones, size * ones, doubt * ones, math.pi, 0.0) == suspect
+    )
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        (Fault(kind="reflector_gone"), Reason.REFLECTOR_LOST),
+        (Fault(kind="reflector_weak", loss_db=10.0), Reason.REFLECTOR_WEAK),
+        (Fault(kind="reflector_displaced", shift_m=(0.3, -1.5)), Reason.REFLECTOR_DISPLACED),
+        (Fault(kind="turned", angle_deg=10.0), Reason.RADAR_TURNED),
+        (Fault(kind="loss", loss_db=35.0), Reason.REFLECTOR_LOST),
+        (Fault(kind="dead_receiver", receiver=1), Reason.DEAD_RECEIVER),
+        (Fault(kind="gain", gain_db=32.0), Reason.CLIPPING),
+        (Fault(kind="gain", gain_db=9.0), Reason.GAIN_HIGH),
+        (Fault(kind="jamming", noise_db=30.0), Reason.JAMMED),
+        (Fault(kind="frozen"), Reason.FRAMES_FROZEN),
+        (Fault(kind="repeating", frames=3), Reason.FRAMES_FROZEN),
+    ],
+    ids=lambda value: getattr(value, "kind", None),
+)
+def test_each_fault_has_its_own_reason_and_proves_nothing(verdicts, fault, reason):
+    verdict = verdicts(faults=(fault,))[-1]
+    assert verdict.faults == {reason}
+    assert set(verdict.cells) == {CellState.CANNOT_TELL}
+
+
+def test_noise_and_loss_together_leave_too_little_margin(verdicts):
+    faults = Fault(kind="jamming", noise_db=18.0), Fault(kind="loss", loss_db=10.0)
+    assert verdicts(faults=faults)[-1].faults == {Reason.LOW_MARGIN}
+
+
+def test_one_lost_frame_is_borne_and_two_are_not(detector, frames):
+    detector.restart()
+    stream = frames(0.6)
+    assert [detector.step(stream[index]).faults for index in (0, 2, 3, 5)] == [set()] * 3 + [
+        {Reason.FRAMES_LOST}
+    ]
+
+
+@pytest.mark.parametrize("poison", [np.nan, np.inf])
+def test_one_bad_sample_is_never_empty(detector, frames, poison):
+    (frame,) = frames(0.1)
+    samples = frame.samples.astype(np.float32)
+    samples[3, 70, 1, 0] = poison
+    detector.restart()
+    assert detector.step(replace_frame(frame, samples=samples)).faults == {Reason.BAD_SAMPLES}
+
+
+def test_swapped_i_and_q_is_a_fault(detector, frames):
+    (frame,) = frames(0.1)
+    detector.restart()
+    assert detector.step(replace_frame(frame, samples=frame.samples[..., ::-1])).faults
+
+
+@pytest.mark.parametrize(("receivers", "sampling"), [(1, "iq"), (3, "iq"), (2, "real"), (4, "real")])
+def test_other_front_ends_clear_and_block(site, receivers, sampling):
+    site = replace(
+        site, radars=tuple(replace(r, receivers=receivers, sampling=sampling) for r in site.radars)
+    )
+    installation = install(site, 2)
+    replayer = Replayer(site, commission_simulated(site, installation))
+    assert replayer.closure(record(site, installation, scene(1.0))).decision is Decision.CLEAR
+    blocked = scene(1.0, objects=(SceneObject(position_m=(2.0, 3.0), rcs_m2=0.31),))
+    outcome = replayer.closure(record(site, installation, blocked))
+    assert (outcome.clear_at_s, outcome.reasons) == (None, (Reason.OBSTACLE,))
+
+
+def test_test_echo_is_found_where_the_voter_chose_and_leaves_the_frame_alone(site, baseline, frames):
+    core, cells = NodeCore(site, site.radars[0], baseline), probe_cells(site, site.radars[0])
+    challenge = cell_at(site, (3.0, 3.0)).to_bytes(4, "little")
+    assert chosen_cell(challenge, cells) == cell_at(site, (3.0, 3.0))
+    answers = [core.step(frame, {"a": challenge}) for frame in frames(0.7)]
+    assert not any(verdict.obstacles or verdict.faults for verdict, _ in answers)
+    assert [index for index, (_, tests) in enumerate(answers) if tests] == [0, 3, 6]
+    (found,) = answers[0][1]["a"].obstacles
+    assert (found.x_m, found.y_m) == pytest.approx((3.0, 3.0), abs=0.4)
+
+
+def test_blind_signal_chain_never_clears(site, installation, baseline, monkeypatch):
+    replayer = Replayer(site, baseline)
+    monkeypatch.setattr(Detector, "_examine", lambda *arguments: None)
+    outcome = replayer.closure(record(site, installation, scene(1.5)))
+    assert (outcome.clear_at_s, outcome.decision) == (None, Decision.FAULT)
+    assert Reason.SELF_TEST_FAILED in outcome.reasons

@@ -1,0 +1,98 @@
+"""Echoes are written here from the sign conventions alone, with no help from the simulator."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from crossing.frame import Frame, FrameFormat
+from radar_node.cfar import CfarKind
+from radar_node.inspection import Inspector
+from radar_node.spectra import Spectra, taper
+
+SPACING_M = 0.0062
+
+
+def samples_of(frame_format, echoes, seed=0):
+    """Each echo is (counts, range, azimuth, speed), and is exp(+j 2π f(t) path / c)."""
+    waveform, rng = frame_format.waveform, np.random.default_rng(seed)
+    chirp, sample, receiver = np.indices(frame_format.shape[:3])
+    frequency_hz = waveform.start_hz + waveform.bandwidth_hz * sample / waveform.samples_per_chirp
+    signal = 40 - 25j + rng.normal(0, 1.4, chirp.shape) + 1j * rng.normal(0, 1.4, chirp.shape)
+    for counts, range_m, azimuth_deg, speed_m_s in echoes:
+        path_m = 2 * (range_m + speed_m_s * chirp * waveform.chirp_interval_s)
+        path_m -= receiver * SPACING_M * np.sin(np.radians(azimuth_deg))
+        signal += counts * np.exp(2j * np.pi * frequency_hz * path_m / 299_792_458)
+    return np.rint(np.stack([signal.real, signal.imag], -1)[..., : frame_format.shape[3]]).astype(np.int16)
+
+
+def detect(frame_format, samples, background=()):
+    inspector = Inspector(frame_format, 1e-7, CfarKind.OS)
+    if background:
+        inspector.learn(Frame(0, 0.0, each) for each in background)
+    return inspector.detect(Frame(0, 0.0, samples))
+
+
+@pytest.mark.parametrize("real", [False, True])
+@pytest.mark.parametrize("receivers", [1, 2, 3, 4])
+@pytest.mark.parametrize(("length", "chirps"), [(128, 16), (100, 5), (64, 1)])
+def test_range_angle_and_level_for_any_format(site, real, receivers, length, chirps):
+    waveform = replace(site.waveform, samples_per_chirp=length, chirps_per_frame=chirps)
+    frame_format = FrameFormat(waveform, receivers, real, SPACING_M if receivers > 1 else None)
+    found = detect(frame_format, samples_of(frame_format, [(204.8, 9.31, 25.0, 0.0)]))[0]
+    assert found.range_m == pytest.approx(9.31, abs=0.02)
+    assert found.azimuth_deg == (pytest.approx(25.0, abs=0.5) if receivers > 1 else None)
+    assert found.power_dbfs == pytest.approx(-20.0, abs=0.2)
+
+
+@pytest.fixture
+def frame_format(site):
+    return FrameFormat(site.waveform, 2, False, SPACING_M)
+
+
+def test_receding_echo_has_a_positive_speed(frame_format):
+    found = detect(frame_format, samples_of(frame_format, [(50, 6.0, -30.0, 2.1)]))[0]
+    assert (found.speed_m_s, found.azimuth_deg) == pytest.approx((2.1, -30.0), abs=0.3)
+
+
+def test_range_offset_is_subtracted(site):
+    frame_format = FrameFormat(site.waveform, 1, range_offset_m=1.5)
+    assert detect(frame_format, samples_of(frame_format, [(50, 6.0, 0, 0)]))[0].range_m == pytest.approx(
+        4.5, abs=0.02
+    )
+
+
+def test_background_removes_clutter_and_leaves_a_weaker_newcomer(frame_format):
+    clutter = [(300, 4.0, 10.0, 0), (100, 15.0, -20.0, 0)]
+    background = [samples_of(frame_format, clutter, seed) for seed in range(1, 11)]
+    assert detect(frame_format, samples_of(frame_format, clutter), background) == []
+    (found,) = detect(frame_format, samples_of(frame_format, [*clutter, (8, 9.0, 0, 0)]), background)
+    assert found.range_m == pytest.approx(9.0, abs=0.05)
+
+
+def test_spectra_match_numpy(frame_format):
+    samples = samples_of(frame_format, [(100, 7.7, 12.0, 1.0)])
+    spectra = Spectra(frame_format)
+    spectra.update(samples)
+    signal = (samples @ [1, 1j]).transpose(2, 0, 1)
+    signal -= (signal @ taper(128))[..., None]
+    np.testing.assert_allclose(spectra.cube, np.fft.fft2(signal * np.outer(taper(16), taper(128))), atol=1e-3)
+
+
+def test_iq_image_is_measured_and_removed(frame_format):
+    signal = samples_of(frame_format, [(1000, 20 * frame_format.waveform.range_bin_m, 0, 0)]) @ [1, 1j]
+    signal += 0.04j * signal.conj()
+    samples = np.stack([signal.real, signal.imag], -1).astype(np.float32)
+    spectra = Spectra.balanced_on(frame_format, samples)
+    spectra.update(samples)
+    assert abs(spectra.profile[:, -20]).max() < 1
+
+
+def test_interference_bursts_do_not_raise_the_noise(frame_format):
+    samples = samples_of(frame_format, [(100, 7.7, 12.0, 0)])
+    spectra = Spectra(frame_format)
+    spectra.update(samples)
+    quiet = spectra.noise.copy()
+    samples[[3, 9], 60:66] += 900
+    spectra.update(samples)
+    assert spectra.excised_share > 0
+    np.testing.assert_allclose(spectra.noise, quiet, rtol=0.3)
