@@ -16,9 +16,11 @@ from hil.dcon_emulator import DconEmulator, Module
 from hil.position2go_emulator import P2G_FMCW, P2G_FW, Position2GoEmulator
 from hil.pseudo_terminal import PseudoTerminal
 from hil.wiring import Wiring
+from io_board.relay_board import relay_board_for
 from radar_node.baseline import save_baseline
 from radar_node.commissioning import Survey, commission
 from radar_node.core import NodeCore
+from radar_node.front_end import front_end_for
 from sim.installation import install
 from sim.scene import Scene
 from sim.synthesis import RadarSimulator, record
@@ -44,6 +46,8 @@ class EmulatedCrossing:
         self.site = _rewire(site, folder)
         self.wiring = Wiring()
         self.contacts = self.wiring.contacts
+        self.held_barriers: bool | None = None
+        """Whether the barriers are down, whatever the scene says. None leaves them to the scene."""
         self._installation = install(self.site, seed)
         self._play = self._open_road = self._stage(_OPEN_ROAD)
         self.radars = {radar.id: self._radar(index, radar) for index, radar in enumerate(self.site.radars)}
@@ -63,6 +67,17 @@ class EmulatedCrossing:
         # Compiled here once, the kernels reach every node from the cache.
         NodeCore(self.site, self.site.radars[0], baseline)
         return baseline.digest
+
+    def warm_up(self) -> None:
+        """Compile the simulator now, which would otherwise make a radar miss its first deadline."""
+        for radar in self.site.radars:
+            self._echoes(radar.id, 0.0)
+
+    def barriers_down(self, time_s: float) -> bool:
+        if (held := self.held_barriers) is not None:
+            return held
+        play = self._play
+        return play.covers(time_s) and play.scene.barriers_closed(time_s - play.start_s)
 
     def play(self, scene: Scene) -> float:
         """Start a scene and return when, on the monotonic clock. After it the road is open and empty."""
@@ -121,9 +136,16 @@ class EmulatedCrossing:
         return play.simulators[radar_id].frame((time_s - play.start_s) % play.scene.duration_s)
 
     def _closed_inputs(self, channel: str, board: Board, time_s: float) -> int:
-        play = self._play
-        down = play.covers(time_s) and play.scene.barriers_closed(time_s - play.start_s)
-        return self.wiring.closed_inputs(channel, board, down)
+        return self.wiring.closed_inputs(channel, board, self.barriers_down(time_s))
+
+
+def check_emulable(site: Site) -> None:
+    """Raise `InputError` for a site that its own drivers would refuse."""
+    site = _rewire(site, Path("/"))
+    for radar in site.radars:
+        front_end_for(site, radar)
+    for channel in CHANNELS:
+        relay_board_for(site.board(channel), channel)
 
 
 def _rewire(site: Site, folder: Path) -> Site:

@@ -11,6 +11,7 @@ from lxradar import (
     check,
     commission,
     demo,
+    emulate,
     hil,
     inspect,
     keys,
@@ -32,6 +33,7 @@ app = typer.Typer(
 app.command()(demo.demo)
 app.command()(run.run)
 app.command()(hil.hil)
+app.command()(emulate.emulate)
 app.command()(reset.reset)
 app.command()(keys.keys)
 app.command()(node.node)
