@@ -4,6 +4,7 @@ import hmac
 import os
 import secrets
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
@@ -71,6 +72,9 @@ def node_key_path(folder: Path, radar_id: str) -> Path:
 
 
 def save_key(path: Path, key: Keyring | CabinetKey) -> None:
+    # A folder that cannot be made is reported by the write.
+    with suppress(OSError):
+        path.parent.mkdir(mode=0o700, parents=True)
     with replace_atomically(path) as stream:
         os.fchmod(stream.fileno(), 0o600)
         stream.write(msgspec.json.format(msgspec.json.encode(key)) + b"\n")

@@ -8,7 +8,6 @@ from enum import Enum
 from crossing.link import CHANNELS
 from hil import faults, tampering
 from hil.faults import Fault
-from hil.stand import Build
 from hil.trial import ExpectationError, Trial
 from voter.contract import Rules
 
@@ -67,7 +66,7 @@ def latching_fault(
                     _expect_effect(trial, began_s)
         trial.expect_refusal("the fault was latched", latched=True)
         if restart:
-            trial.stand.start(Build())
+            trial.restart_cabinet()
             trial.expect_refusal("the fault was latched before the restart", latched=True)
         trial.findings.append("latched across a restart" if restart else "latched")
         _reset(trial)
@@ -121,8 +120,7 @@ def train_passes(trial: Trial) -> None:
 def start_with_barriers_down(trial: Trial) -> None:
     trial.stand.stop()
     with trial.banned(trial.lower_barriers(), "nobody had seen the barriers close", grace_s=0.0):
-        trial.stand.start(Build())
-        trial.wait_for_radars()
+        trial.restart_cabinet()
         trial.expect_to_stay_open(time.monotonic(), "nobody had seen the barriers close")
     trial.findings.append("stayed open")
     trial.expect_recovery()
@@ -181,7 +179,9 @@ def _time_to_latch_s(trial: Trial, other_channel_finds_it: bool) -> float:
 
 
 def _reset(trial: Trial) -> None:
-    if status := trial.stand.run_command("reset", str(trial.stand.site_path), "--reason", "bench"):
+    with trial.noting("reset"):
+        status = trial.stand.run_command("reset", str(trial.stand.site_path), "--reason", "bench")
+    if status:
         raise ExpectationError(f"lxradar reset ended with status {status}")
     trial.obtain_permit("after the reset, the contact did not close")
     trial.findings.append("clears after a reset")

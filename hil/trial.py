@@ -11,7 +11,7 @@ from crossing.verdict import Request
 from hil.bench import is_ready
 from hil.faults import Fault
 from hil.judgement import SAFE_WITHIN_S, Ban, open_after_s
-from hil.stand import Stand
+from hil.stand import Build, Stand
 
 RECOVERY_S = 60.0
 """For a restart with its back-off, or a radar's lock-out."""
@@ -75,6 +75,19 @@ class Trial:
             finally:
                 self.spans.append(Span(row, began_s, time.monotonic()))
 
+    @contextmanager
+    def noting(self, row: str) -> Iterator[None]:
+        """Shows the block in the timing diagram."""
+        began_s = time.monotonic()
+        yield
+        self.spans.append(Span(row, began_s, time.monotonic()))
+
+    def restart_cabinet(self) -> None:
+        with self.noting("cabinet starts"):
+            self.stand.start(Build())
+            if not self.stand.wait_until(self._radars_are_healthy, RECOVERY_S):
+                raise ExpectationError(f"the radars were not healthy within {RECOVERY_S:g} s of a restart")
+
     def lower_barriers(self) -> float:
         self._down_s = self._ban_of_raised_barriers.until_s = time.monotonic()
         self.stand.rig.set_barriers(True)
@@ -96,10 +109,6 @@ class Trial:
         self.wait(_BARRIERS_UP_S, raised_s)
         if not self.stand.wait_until(lambda: self._is_ready(latched), RECOVERY_S):
             raise ExpectationError(f"the cabinet was not fit for a closure within {RECOVERY_S:g} s")
-
-    def wait_for_radars(self) -> None:
-        if not self.stand.wait_until(self._radars_are_healthy, RECOVERY_S):
-            raise ExpectationError(f"the radars were not healthy within {RECOVERY_S:g} s")
 
     def obtain_permit(self, failure: str = "the empty crossing did not clear") -> None:
         for _ in range(CLOSURES):
