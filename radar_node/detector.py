@@ -12,13 +12,13 @@ import numpy as np
 from crossing.errors import InputError
 from crossing.frame import Frame, Samples
 from crossing.site import Radar, Site
-from crossing.verdict import CellState, Obstacle, Reason, Verdict
+from crossing.verdict import Obstacle, Reason, Verdict
 from radar_node import proof
 from radar_node.antenna import endfire_slope_rad
 from radar_node.baseline import Baseline
 from radar_node.clutter import learn_clutter
 from radar_node.compiled import Indices, Mask
-from radar_node.coverage import STEPS_PER_BIN, cover
+from radar_node.coverage import cover
 from radar_node.frame_checks import FrameChecks
 from radar_node.looks import Fit, LookReader, Reading
 from radar_node.movers import Movers
@@ -29,8 +29,6 @@ from radar_node.spectra import Spectra
 MAX_MOVING_LOOKS = 6
 """Bounds a frame's work. What further Doppler bins hold is "cannot tell"."""
 MAX_OBSTACLES = 8
-MIN_PROVABLE_SHARE = 0.5
-"""Of the points provable at commissioning. If noise and loss leave fewer, the radar reports low margin."""
 
 
 @dataclass
@@ -60,8 +58,6 @@ class Detector:
         self._reader = LookReader(self._format, self._model, self._coverage)
         self._sight = SightCheck(self._format, self._model)
         self._movers = Movers(self._baseline, self._model, self._coverage)
-        self._owners = np.repeat(np.arange(self._coverage.watched.size), np.diff(self._coverage.starts))
-        self._noise_limit = self._tolerable_noise()
         self._warm_up()
         self.restart()
 
@@ -99,7 +95,7 @@ class Detector:
         fit, sight = self._fit_standing(noise_ratio)
         self._last = fit, sight
         fault = sight.fault or (
-            Reason.LOW_MARGIN if noise_ratio > self._noise_limit * sight.gain**2 else None
+            Reason.LOW_MARGIN if noise_ratio > self._movers.noise_limit * sight.gain**2 else None
         )
         if fault and not sight.maybe_shadow:
             return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db)
@@ -173,30 +169,12 @@ class Detector:
 
     def _verdict(self, findings: _Findings, sight: Sight) -> Verdict:
         coverage = self._coverage
-        cells = proof.cell_states(findings.grades, coverage.members, coverage.starts, coverage.watched)
         for point, obstacle in findings.obstacles:
-            aside_m = (
-                np.radians(coverage.azimuths_deg - coverage.azimuths_deg[point]) * coverage.ranges_m[point]
-            )
-            near = (abs(coverage.steps - coverage.steps[point]) <= STEPS_PER_BIN // 4) & (
-                abs(aside_m) <= obstacle.spread_m
-            )
-            cells[self._owners[near[coverage.members]]] = CellState.OCCUPIED
+            spread_deg = math.degrees(obstacle.spread_m / coverage.ranges_m[point])
+            proof.occupy(findings.grades, coverage.steps, coverage.azimuths_deg, point, spread_deg)
+        cells = proof.cell_states(findings.grades, coverage.members, coverage.starts, coverage.watched)
         obstacles = tuple(obstacle for _, obstacle in findings.obstacles)
         return Verdict(cells.tobytes(), frozenset(), obstacles, sight.reflector_db, findings.suspect)
-
-    def _tolerable_noise(self) -> float:
-        """The noise, against commissioning and at its gain, that leaves `MIN_PROVABLE_SHARE` provable."""
-        ratios = 2.0 ** np.arange(0, 16)
-        provable = []
-        for ratio in ratios:
-            self._reader.whiten(float(ratio), 1.0)
-            fit = self._reader.fit(self._model.mean[:, self._model.band].astype(np.complex64), standing=True)
-            doubts = self._reader.read(fit, 1.0, 0.0).doubts
-            provable.append(np.sum((proof.PROOF_SIGMAS + 1) * doubts < proof.PROOF_SIZE))
-            if provable[-1] < MIN_PROVABLE_SHARE * provable[0]:
-                break
-        return float(ratios[len(provable) - 1])
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, so that the first live frame is not late."""
@@ -207,4 +185,5 @@ class Detector:
         findings = _Findings(np.zeros(self._coverage.steps.size, np.uint8))
         self._examine(fit, sight, findings)
         self._examine_movers(fit, sight, findings)
+        findings.obstacles.append((0, Obstacle(0.0, 0.0, 1.0)))
         self._verdict(findings, sight)

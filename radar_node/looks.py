@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from crossing.frame import FrameFormat
 from radar_node import proof
 from radar_node.antenna import endfire_slope_rad
 from radar_node.clutter import ClutterModel
-from radar_node.compiled import Complexes, Indices, Reals
+from radar_node.compiled import Complexes, Indices, Reals, kernel
 from radar_node.coverage import STEPS_PER_BIN, Coverage
 from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, resolve
 from radar_node.masking import may_mask
@@ -18,6 +19,8 @@ from radar_node.reflector import range_m
 ECHO_THRESHOLD = 11.0
 """The drop in whitened misfit for which an echo is added to the fit."""
 OSCILLATOR_PPM = 30.0
+_WHITENING_STEP = 1.1
+"""Noise and gain are rounded to powers of this, so that a few tables of weights serve for most frames."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +67,11 @@ class LookReader:
     def __init__(self, frame_format: FrameFormat, model: ClutterModel, coverage: Coverage) -> None:
         waveform = frame_format.waveform
         self.rows = coverage.steps - model.first_step
-        self._format, self._model = frame_format, model
+        self._model = model
+        self._range_scale_m = (
+            float(range_m(frame_format, model.first_step / STEPS_PER_BIN)),
+            waveform.range_bin_m / STEPS_PER_BIN,
+        )
         self._turns = np.exp(1j * coverage.slopes_rad)
         self._places_m = coverage.ranges_m * np.exp(1j * np.radians(coverage.azimuths_deg))
         self._smallest = model.calibration.radar_constant * coverage.smallest
@@ -75,15 +82,22 @@ class LookReader:
         tilt_rad = OSCILLATOR_PPM * 1e-6 * 4 * math.pi * waveform.range_bin_m / waveform.wavelength_m
         self._drift_shares = np.append(np.full(frame_format.receivers, 2.0), tilt_rad)
         self._overlaps = model.overlaps.reshape(-1, model.creep.size)
+        self._whitening = lru_cache(maxsize=64)(self._design_whitening)
         self.whiten(1.0, 1.0)
 
     def whiten(self, noise_ratio: float, gain: float) -> None:
         """Weigh later looks for this noise power and amplitude gain, both against commissioning."""
+        steps = np.rint(np.log((noise_ratio, gain)) / math.log(_WHITENING_STEP))
+        self._weights, self._norms, self._drifts, self._drift_precisions = self._whitening(*steps.tolist())
+
+    def _design_whitening(
+        self, noise_steps: float, gain_steps: float
+    ) -> tuple[Reals, Complexes, Complexes, Reals]:
+        noise_ratio, gain = _WHITENING_STEP**noise_steps, _WHITENING_STEP**gain_steps
         precisions = 1 / (noise_ratio + gain**2 * self._model.creep)
-        self._weights = np.sqrt(precisions)
-        self._norms = (self._overlaps @ precisions.astype(complex)).reshape(self._model.overlaps.shape[:2])
-        self._drifts = self._model.drifts * self._weights
-        self._drift_precisions = (gain * self._drift_shares) ** -2
+        weights = np.sqrt(precisions)
+        norms = (self._overlaps @ precisions.astype(complex)).reshape(self._model.overlaps.shape[:2])
+        return weights, norms, self._model.drifts * weights, (gain * self._drift_shares) ** -2
 
     def fit(self, band: Complexes, standing: bool) -> Fit:
         model, count = self._model, len(self._drifts) * standing
@@ -102,22 +116,22 @@ class LookReader:
         nearest, errors_rad, fringe = proof.locate(
             fit.echoes, responses, weights, self.rows, turns, smallest, self._edges_rad, self._edge_steps
         )
-        outside = nearest < 0
+        outside = fit.echoes[nearest < 0]
         count = len(self._drifts) * bool(fit.gains.size)
         nuisance = proof.nuisances(
             self._drifts[:count],
             self._drift_precisions[:count],
-            fit.echoes[outside],
-            self._body_widths_rad(fit)[outside],
+            outside,
+            _body_widths_rad(outside, self._endfire_rad, *self._range_scale_m),
             responses,
             weights,
         )
         sizes, doubts = proof.measure(
             fit.look, nuisance, responses, weights, self._norms, self.rows, turns, smallest
         )
-        if not fringe and outside.any():
+        if not fringe and outside.size:
             fringe = may_mask(
-                fit.echoes[outside],
+                outside,
                 self.rows,
                 self._places_m,
                 smallest,
@@ -128,10 +142,13 @@ class LookReader:
             )
         return Reading(sizes, doubts, nearest, errors_rad, fringe)
 
-    def _body_widths_rad(self, fit: Fit) -> Reals:
-        """The spread in phase slope of a vehicle at each echo, which is less towards endfire."""
-        slopes = (fit.slopes_rad + math.pi) % (2 * math.pi) - math.pi
-        across = np.sqrt(np.maximum(self._endfire_rad**2 - slopes**2, (0.3 * self._endfire_rad) ** 2))
-        return np.asarray(
-            across * proof.BODY_HALF_WIDTH_M / np.maximum(range_m(self._format, fit.positions), 2.0)
-        )
+
+@kernel
+def _body_widths_rad(echoes: Reals, endfire_rad: float, first_m: float, step_m: float) -> Reals:
+    """The spread in phase slope of a vehicle at each echo, which is less towards endfire."""
+    widths = np.empty(len(echoes))
+    for index in range(len(echoes)):
+        slope = (echoes[index, SLOPE] + math.pi) % (2 * math.pi) - math.pi
+        across = math.sqrt(max(endfire_rad**2 - slope**2, (0.3 * endfire_rad) ** 2))
+        widths[index] = across * proof.BODY_HALF_WIDTH_M / max(first_m + step_m * echoes[index, STEP], 2.0)
+    return widths

@@ -15,6 +15,9 @@ from radar_node.spectra import Spectra
 PFA = 1e-6
 NOTABLE_SIZE = 0.3
 """The blocking size, less what an echo between two range bins and two Doppler bins loses."""
+_NOISE_PEAKS = 3.0
+"""Noise makes most Doppler bins notable somewhere once it is within this factor of that level."""
+_LEAST_MARGIN = 16.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,9 @@ class Movers:
         weakest = np.full(variance.shape[1], np.inf)
         np.minimum.at(weakest, self.point_bins, model.calibration.radar_constant * coverage.smallest)
         self._notable = (NOTABLE_SIZE * weakest) ** 2
+        margins = self._notable[self.point_bins] / (_NOISE_PEAKS * (self._scales @ baseline.noise))
+        self.noise_limit = float(np.median(np.append(margins[margins > _LEAST_MARGIN], _LEAST_MARGIN)))
+        """The noise, against commissioning and at its gain, at which half of the well-seen points are lost."""
 
     def looks(self, spectra: Spectra, gains: Complexes, gain: float) -> list[MovingLook]:
         """Strongest first. In every other Doppler bin, the power alone rules an obstacle out."""

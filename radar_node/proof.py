@@ -37,9 +37,11 @@ BODY_HALF_WIDTH_M = 0.5
 BODY_DEPTH_BINS = 0.15
 """An outside echo may be several on one vehicle; these are the spreads, as standard deviations."""
 
-UNPROVEN, PROBABLE, PROVEN = range(3)
+OCCUPIED, UNPROVEN, PROBABLE, PROVEN = range(4)
 """The grades of a test point."""
-_STATES = np.array([CellState.CANNOT_TELL, CellState.PROBABLY_EMPTY, CellState.EMPTY], np.uint8)
+_STATES = np.array(
+    [CellState.OCCUPIED, CellState.CANNOT_TELL, CellState.PROBABLY_EMPTY, CellState.EMPTY], np.uint8
+)
 
 
 @kernel
@@ -201,8 +203,19 @@ def judge(sizes: Reals, doubts: Reals, rows: Indices, grades: Indices) -> Indice
 
 
 @kernel
+def occupy(grades: Indices, steps: Indices, azimuths_deg: Reals, centre: int, spread_deg: float) -> None:
+    """Mark the points within a quarter of a range bin, and within the spread, of the point `centre`."""
+    reach = STEPS_PER_BIN // 4
+    for point in range(
+        np.searchsorted(steps, steps[centre] - reach), np.searchsorted(steps, steps[centre] + reach + 1)
+    ):
+        if abs(azimuths_deg[point] - azimuths_deg[centre]) <= spread_deg:
+            grades[point] = OCCUPIED
+
+
+@kernel
 def cell_states(grades: Indices, members: Indices, starts: Indices, watched: Mask) -> Indices:
-    """A cell that this radar watches has the lowest grade of its points."""
+    """A cell has the lowest grade of its points, and is never proven unless this radar watches all of it."""
     cells = np.empty(watched.size, np.uint8)
     for cell in range(watched.size):
         grade = PROVEN if watched[cell] else UNPROVEN

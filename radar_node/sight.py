@@ -5,7 +5,6 @@ the clutter tells a turned radar or a dead receiver, and the reflector is judged
 other echoes have been taken away from it.
 """
 
-import cmath
 import math
 from dataclasses import dataclass
 
@@ -13,10 +12,11 @@ import numpy as np
 
 from crossing.frame import FrameFormat
 from crossing.verdict import Reason
-from radar_node.antenna import endfire_slope_rad, steering
+from radar_node.antenna import endfire_slope_rad
 from radar_node.clutter import ClutterModel
-from radar_node.compiled import Complexes
+from radar_node.compiled import Complexes, Indices, Reals, kernel, power_of
 from radar_node.coverage import STEPS_PER_BIN
+from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, inner
 from radar_node.looks import Fit
 from radar_node.spectra import point_response
 
@@ -54,16 +54,16 @@ class Sight:
 class SightCheck:
     def __init__(self, frame_format: FrameFormat, model: ClutterModel) -> None:
         self._model = model
-        self._receivers, length = model.mean.shape
+        length = model.mean.shape[1]
         self._max_turn_rad = endfire_slope_rad(frame_format) * math.sin(math.radians(MAX_TURN_DEG))
-        self._positions = (np.arange(len(model.responses)) + model.first_step) / STEPS_PER_BIN
+        positions = (np.arange(len(model.responses)) + model.first_step) / STEPS_PER_BIN
         nearby = model.calibration.position + np.array([-0.01, 0.0, 0.01])
         before, response, after = point_response(length, nearby)[:, model.band]
         # The reflector's response and its derivative by range: a monopulse pair.
         self._probes = np.array(
             [shape.conj() / np.vdot(shape, shape) for shape in (response, (after - before) / 0.02)]
         )
-        self._spill = point_response(length, self._positions)[:, model.band] @ self._probes[0]
+        self._spill = point_response(length, positions)[:, model.band] @ self._probes[0]
         self._expected, slant = self._probes @ model.mean[:, model.band].T
         self._usual_shift = (np.vdot(self._expected, slant) / np.vdot(self._expected, self._expected)).real
         levels = np.sum(abs(model.mean[:, model.band]) ** 2, axis=0)
@@ -72,13 +72,23 @@ class SightCheck:
 
     def rough_gain(self, band: Complexes) -> float:
         """A first guess at the gain. New echoes raise the bins that they fall in, so it leans low."""
-        lit = band[:, self._lit]
-        ratios = np.sort((lit.real**2 + lit.imag**2).sum(axis=0) / self._lit_levels)
-        return max(math.sqrt(ratios[int(0.35 * ratios.size)]), 1e-3)
+        return max(math.sqrt(_lower_ratio(band, self._lit, self._lit_levels)), 1e-3)
 
     def judge(self, band: Complexes, fit: Fit) -> Sight:
         gain, turn_rad, imbalance_db = _summarise(fit.gains)
-        level, displaced = self._reflector(band, fit, gain)
+        calibration = self._model.calibration
+        step = calibration.position * STEPS_PER_BIN - fit.first_step
+        # Against the clutter's gains, the reflector is ideally 1 in each receiver.
+        level, displaced = _read_reflector(
+            self._probes @ band.T,
+            self._expected * (fit.gains + 1e-9),
+            self._usual_shift,
+            fit.echoes,
+            (step, calibration.slope_rad, gain * calibration.amplitude + 1e-30),
+            self._spill,
+            calibration.corrections,
+        )
+        level *= gain
         level_db, clutter_db = _db(level), _db(gain)
         lost = (
             Reason.REFLECTOR_LOST if level_db < max(clutter_db - GONE_DB, -LOST_DB) else Reason.REFLECTOR_WEAK
@@ -100,44 +110,72 @@ class SightCheck:
             return Sight(Reason.LOW_MARGIN, 1.0, turn_rad, level_db, maybe_shadow=True)
         return Sight(None, min(gain, 1.4 * level), turn_rad, level_db)
 
-    def _reflector(self, band: Complexes, fit: Fit, gain: float) -> tuple[float, bool]:
-        """The reflector's amplitude against commissioning, and whether it has moved."""
-        calibration = self._model.calibration
-        raw, slant = self._probes @ band.T
-        # Dividing by the clutter's gains leaves each receiver's reflector, ideally 1.
-        scale = 1 / (self._expected * (fit.gains + 1e-9))
-        level = abs(np.mean(raw * scale))
-        apart = abs(fit.positions - calibration.position)
-        aside = abs(np.angle(np.exp(1j * (fit.slopes_rad - calibration.slope_rad))))
 
-        sizes = abs(fit.amplitudes) / (gain * calibration.amplitude + 1e-30)
-        if not ((apart > _SAME_BINS) & (apart < _TRAFFIC_BINS) & (sizes > _TRAFFIC_SIZE)).any():
-            _, bend_rad, imbalance_db = _summarise(raw * scale)
-            shift = np.vdot(raw, slant).real / max(np.vdot(raw, raw).real, 1e-30) - self._usual_shift
-            # One plane wave is equally strong in all receivers. With traffic in its bin, it rarely is.
-            alone = imbalance_db < _PLANE_WAVE_DB and _db(level) > -DIMMED_DB
-            if alone and (abs(bend_rad) > MAX_BEND_RAD or abs(shift) > MAX_SHIFT_BINS):
-                return gain * level, True
-        other = (apart > _SAME_BINS) | (aside > _SAME_RAD)
-        if not (other & (apart < _NEAR_BINS)).any():
-            return gain * level, False
-
-        amplitudes = fit.amplitudes[other]
-        spill = amplitudes * np.interp(fit.positions[other], self._positions, self._spill)
-        foreign = spill @ steering(self._receivers, fit.slopes_rad[other]) / calibration.corrections
-        own = abs(np.mean((raw - foreign) * scale))
-        twin = (apart < _NEAR_BINS) & (aside < 2 * _SAME_RAD) & (sizes > 0.5)
-        # Traffic may dim the reflector, but a fit must not conjure up one that is not in the samples.
-        return gain * max(level, min(own, 2.5 * level)), _db(own) < -2 * DIMMED_DB and bool(twin[other].any())
+@kernel
+def _lower_ratio(band: Complexes, bins: Indices, levels: Reals) -> float:
+    ratios = np.zeros(bins.size)
+    for index in range(bins.size):
+        for receiver in range(len(band)):
+            ratios[index] += power_of(band[receiver, bins[index]]) / levels[index]
+    return float(np.sort(ratios)[int(0.35 * bins.size)])
 
 
+@kernel
+def _read_reflector(
+    pair: Complexes,
+    expected: Complexes,
+    usual_shift: float,
+    echoes: Reals,
+    own_echo: tuple[float, float, float],
+    spill: Complexes,
+    corrections: Complexes,
+) -> tuple[float, bool]:
+    """The reflector's amplitude against `expected`, and whether it has moved.
+
+    `pair` is the monopulse pair in each receiver. `own_echo` is the reflector's step, slope and amplitude, and
+    `spill` what a unit echo at each step adds to it.
+    """
+    raw, slant = pair[0], pair[1]
+    level = abs(np.mean(raw / expected))
+    foreign = np.zeros(raw.size, np.complex128)
+    traffic = neighbour = twin = False
+    for echo in echoes:
+        apart = abs(echo[STEP] - own_echo[0]) / STEPS_PER_BIN
+        aside = abs(np.angle(np.exp(1j * (echo[SLOPE] - own_echo[1]))))
+        amplitude = complex(echo[REAL], echo[IMAGINARY])
+        size = abs(amplitude) / own_echo[2]
+        traffic |= _SAME_BINS < apart < _TRAFFIC_BINS and size > _TRAFFIC_SIZE
+        if apart > _SAME_BINS or aside > _SAME_RAD:
+            neighbour |= apart < _NEAR_BINS
+            twin |= apart < _NEAR_BINS and aside < 2 * _SAME_RAD and size > 0.5
+            row = min(max(int(echo[STEP]), 0), spill.size - 2)
+            share = spill[row] + (echo[STEP] - row) * (spill[row + 1] - spill[row])
+            for receiver in range(raw.size):
+                lever = receiver - (raw.size - 1) / 2
+                foreign[receiver] += (
+                    amplitude * share * np.exp(-1j * lever * echo[SLOPE]) / corrections[receiver]
+                )
+    if not traffic:
+        _, bend_rad, imbalance_db = _summarise(raw / expected)
+        shift = inner(raw, slant).real / max(inner(raw, raw).real, 1e-30) - usual_shift
+        # One plane wave is equally strong in all receivers. With traffic in its bin, it rarely is.
+        alone = imbalance_db < _PLANE_WAVE_DB and _db(level) > -DIMMED_DB
+        if alone and (abs(bend_rad) > MAX_BEND_RAD or abs(shift) > MAX_SHIFT_BINS):
+            return level, True
+    if not neighbour:
+        return level, False
+    own = abs(np.mean((raw - foreign) / expected))
+    # Traffic may dim the reflector, but a fit must not conjure up one that is not in the samples.
+    return max(level, min(own, 2.5 * level)), twin and _db(own) < -2 * DIMMED_DB
+
+
+@kernel
 def _summarise(gains: Complexes) -> tuple[float, float, float]:
     """The receivers' mean amplitude, their phase slope, and the strongest over the weakest in dB."""
-    values = gains.tolist()
-    levels = [abs(value) for value in values]
-    turn = sum(right * left.conjugate() for right, left in zip(values, values[1:], strict=False))  # noqa: RUF007
-    return sum(levels) / len(levels), cmath.phase(turn), _db(max(levels)) - _db(min(levels))
+    levels = np.abs(gains)
+    return levels.mean(), np.angle(inner(gains[1:], gains[:-1])), _db(levels.max()) - _db(levels.min())
 
 
+@kernel
 def _db(amplitude: float) -> float:
     return 20 * math.log10(amplitude) if amplitude > 1e-6 else -120.0

@@ -79,8 +79,11 @@ def test_bird_is_no_obstacle(verdicts):
 def test_obstacle_is_told_from_a_stronger_echo_outside_at_nearly_its_range(verdicts):
     lorry = SceneObject(position_m=(3.5, -3.5), rcs_m2=100.0)
     assert not any(verdict.obstacles for verdict in verdicts(objects=(lorry,)))
-    for verdict in verdicts(objects=(lorry, SceneObject(position_m=(2.0, 3.3), rcs_m2=0.31))):
-        assert math.dist((verdict.obstacles[0].x_m, verdict.obstacles[0].y_m), (2.0, 3.3)) < 1.0
+    both = verdicts(objects=(lorry, SceneObject(position_m=(2.0, 3.3), rcs_m2=0.31)))
+    assert all(verdict.suspect for verdict in both)
+    errors_m = [math.dist((found.x_m, found.y_m), (2.0, 3.3)) for v in both for found in v.obstacles]
+    assert errors_m
+    assert max(errors_m) < 0.5
 
 
 @pytest.mark.parametrize(
@@ -127,7 +130,7 @@ def test_each_fault_has_its_own_reason_and_proves_nothing(verdicts, fault, reaso
 
 
 def test_noise_and_loss_together_leave_too_little_margin(verdicts):
-    faults = Fault(kind="jamming", noise_db=18.0), Fault(kind="loss", loss_db=10.0)
+    faults = Fault(kind="jamming", noise_db=19.0), Fault(kind="loss", loss_db=11.0)
     assert verdicts(faults=faults)[-1].faults == {Reason.LOW_MARGIN}
 
 

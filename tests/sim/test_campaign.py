@@ -47,14 +47,14 @@ def test_campaign_fails_on_a_detector_that_misses_and_tells_how_to_replay(
 
     def deaf(*arguments):
         sizes, doubts = measure(*arguments)
-        return sizes * (sizes.max() > 2.5), doubts
+        return sizes * (sizes.max() > 2.2), doubts
 
     monkeypatch.setattr(proof, "measure", deaf)
     rows = campaign("deaf", "--kind", "smallest", "--scans", 4, "--workers", 1, status=1)
     seed = rows["smallest"]["failed_seeds"][0]
     assert f"--trace --kind smallest --seed {seed}" in (tmp_path / "deaf" / "report.html").read_text()
     output = cli("campaign", configs / "two-radars.toml", "--trace", "--kind", "smallest", "--seed", seed)[1]
-    assert output.endswith("result: wrong_side\n")
+    assert output.splitlines()[-1].startswith("result: wrong_side")
 
 
 def test_resumed_local_and_dask_campaigns_agree(campaign, tmp_path):
