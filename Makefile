@@ -2,13 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint clean
+.PHONY: assurance demo test lint clean
 
 demo: $(READY)
 	$(BIN)/lxradar demo
 
 test: $(READY)
 	$(BIN)/pytest
+
+# About 40 minutes on one core. docs/assurance.md explains each line.
+assurance: $(READY)
+	$(BIN)/python -m assurance agree
+	$(BIN)/python -m assurance plant
+	$(BIN)/python -m assurance explore
+	$(BIN)/python -m assurance mutate
+	$(BIN)/python -m assurance simulate --cabinet wired --closures 5000
+	$(BIN)/python -m assurance simulate --closures 1000000
 
 lint: $(READY)
 	$(BIN)/ruff check .

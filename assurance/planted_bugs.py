@@ -52,7 +52,7 @@ PLANTED_BUGS = {
             "now_s <= scan.armed_at_s + rules.window_s",
             "True",
             "healthy",
-            Invariant.PROOF,
+            Invariant.WITHDRAWAL,
         ),
         PlantedBug(
             "cannot-tell-counts-as-empty",

@@ -1,4 +1,4 @@
-"""Tries each mutant of a channel against the other channel's votes, and then against its own rule tests."""
+"""Tries each mutant of a channel against the other channel's votes, and then against the rule tests."""
 
 import multiprocessing
 import os
@@ -50,5 +50,5 @@ def _try(channel: str, code: Mutant | str, histories: Sequence[History]) -> None
         if first_difference(history, make_channel):
             sys.exit(1)
     signal.setitimer(signal.ITIMER_PROF, _TESTS_CPU_S)
-    tests = _TESTS / f"test_channel_{channel}.py"
-    sys.exit(pytest.main(["-x", "--tb=no", "--noconftest", "-p", "no:cacheprovider", str(tests)]))
+    tests = [str(_TESTS / f"test_channel_{name}.py") for name in sorted({"a", channel})]
+    sys.exit(pytest.main(["-x", "--tb=no", "--noconftest", "-p", "no:cacheprovider", *tests]))

@@ -52,7 +52,18 @@ def test_rule_tests_take_every_branch_of_both_channels(tmp_path):
         return finished.stdout
 
     tests = [f"tests/voter/test_channel_{name}.py" for name in "ab"]
-    coverage("run", "--branch", "-m", "pytest", "-q", "--noconftest", "-p", "no:cacheprovider", *tests)
+    coverage(
+        "run",
+        "--branch",
+        "-m",
+        "pytest",
+        "-q",
+        "--noconftest",
+        "--assert=plain",
+        "-p",
+        "no:cacheprovider",
+        *tests,
+    )
     report = coverage("report", "--show-missing", "--fail-under=100")
     assert "channel_a.py" in report
     assert "channel_b.py" in report

@@ -1,6 +1,7 @@
 """Channel A against docs/voting-rules.md. Times are exact in binary, so each limit is met exactly and missed by a hair.
 
-No two figures of the rules are equal here, so that one cannot stand in for another.
+No two figures of the rules are equal here, so that one cannot stand in for another. Channel B has tests of its own,
+and has to pass these as well.
 """
 
 import math
@@ -10,6 +11,7 @@ import pytest
 
 from crossing.verdict import Decision, Obstacle, Reason, Request, Verdict
 from voter.channel_a import ChannelA
+from voter.channel_b import ChannelB
 from voter.contract import DAZZLE, ChainTest, Inputs, News, Report, Rules
 
 FRAME_S, HAIR_S = 0.125, 2**-30
@@ -31,8 +33,8 @@ EARNED_ANEW = ["scanning", "scanning", "clear"]
 class Drive:
     """One frame a step. The relays and the other channel follow the last vote, unless a step says otherwise."""
 
-    def __init__(self, rules=RULES):
-        self.channel, self.now_s, self.clear = ChannelA(rules), 100.0, False
+    def __init__(self, make_channel, rules=RULES):
+        self.channel, self.now_s, self.clear = make_channel(rules), 100.0, False
         self.sequences = {"west": 0, "east": 0}
 
     def report(self, radar="west", verdict=EMPTY, test=FOUND, age_s=0.0, advance=1):
@@ -80,14 +82,19 @@ class Drive:
 NOT_FOLLOWING = {"says": [(0.0, "scanning")]}
 
 
-@pytest.fixture
-def new():
-    return Drive()
+@pytest.fixture(params=[ChannelA, ChannelB])
+def make_channel(request):
+    return request.param
 
 
 @pytest.fixture
-def scan():
-    return Drive().start()
+def new(make_channel):
+    return Drive(make_channel)
+
+
+@pytest.fixture
+def scan(new):
+    return new.start()
 
 
 @pytest.fixture
@@ -371,7 +378,7 @@ TIMERS = {
 
 
 @pytest.mark.parametrize("rule", TIMERS)
-def test_k1_to_k5_each_condition_is_borne_for_exactly_its_time(request, rule):
+def test_k1_to_k5_each_condition_is_borne_for_exactly_its_time(request, make_channel, rule):
     fixture, condition, limit_s, reason = TIMERS[rule]
     drive = request.getfixturevalue(fixture)
     assert not drive.hold(limit_s, **condition).startswith("fault")
@@ -385,6 +392,11 @@ def test_k4_any_break_in_the_condition_restarts_its_time(new, pause):
     new.hold(1.0, UP, own_relay_open=False)
     new.step(UP, **{"own_relay_open": False} | pause)
     assert new.hold(1.0, UP, own_relay_open=False) == "idle"
+
+
+def test_k4_a_relay_found_closed_is_timed_from_the_first_step(new):
+    assert new.hold(1.0, UP, own_relay_open=False) == "idle"
+    assert new.step(UP, own_relay_open=False, wait_s=HAIR_S) == "fault relay_welded"
 
 
 def test_k1_to_k5_a_long_healthy_permit_trips_nothing(granted):
@@ -471,8 +483,8 @@ def test_p2_an_obstacle_blocks_for_its_hold_from_when_it_was_reported(scan, earl
 
 
 @pytest.mark.parametrize("frames", [1, 2, 5])
-def test_p3_every_radar_must_give_clear_frames(frames):
-    drive = Drive(replace(RULES, clear_frames=frames)).start()
+def test_p3_every_radar_must_give_clear_frames(make_channel, frames):
+    drive = Drive(make_channel, replace(RULES, clear_frames=frames)).start()
     drive.step(east=None)
     assert drive.steps(frames) == ["scanning"] * (frames - 1) + ["clear"]
 
@@ -499,6 +511,13 @@ def test_p4_radars_may_share_the_cells(scan):
 @pytest.mark.parametrize("cells", ["?ee", "e?e", "ee?", "???"])
 def test_p4_a_cell_that_no_radar_proves_blocks(scan, cells):
     assert scan.steps(3, west=seen("???"), east=seen(cells))[-1] == "occupied not_proven"
+
+
+@pytest.mark.parametrize("test", [FOUND, None])
+@pytest.mark.parametrize("cells", ["?ee", "e?e", "ee?"])
+def test_p4_one_frame_that_leaves_a_cell_unproven_withdraws_a_grant(granted, cells, test):
+    frame = [{"verdict": seen(cells), "test": test}]
+    assert granted.step(west=frame, east=frame) == "occupied not_proven"
 
 
 def test_p4_radars_may_not_take_turns_at_one_cell(scan):

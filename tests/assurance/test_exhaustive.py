@@ -1,0 +1,86 @@
+"""A small bound of the exploration. `make assurance` runs it to the end."""
+
+import random
+
+import pytest
+
+from assurance.exhaustive.automaton import Automaton, Verbatim
+from assurance.exhaustive.invariants import Invariant
+from assurance.exhaustive.model import Model
+from assurance.exhaustive.scenarios import SCENARIOS
+from assurance.exhaustive.search import Explorer
+from assurance.planted_bugs import PLANTED_BUGS
+from crossing.verdict import Request
+from voter.channel_a import ChannelA
+from voter.channel_b import ChannelB
+
+
+@pytest.fixture(scope="module")
+def explorer():
+    return Explorer(ChannelA, ChannelB)
+
+
+@pytest.mark.parametrize("name", ["node-blind", "node-untested", "relay-b-stuck-open"])
+def test_small_scenarios_hold_for_runs_of_any_length(explorer, name):
+    found = explorer.explore(SCENARIOS[name])
+    assert not found.broken, found.trace
+    assert found.complete
+    assert found.permitting_states > 0
+
+
+@pytest.mark.parametrize("name", ["voter-b", "relay-a-welded", "a-stuck-at-clear"])
+def test_larger_scenarios_hold_until_a_tick_after_the_first_permit(explorer, name):
+    found = explorer.explore(SCENARIOS[name], max_depth=5)
+    assert not found.broken, found.trace
+    assert (found.depth, found.complete) == (5, False)
+    assert found.permitting_states > 0
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["starts-armed", "cannot-tell-counts-as-empty", "forgives-a-failed-test", "restart-forgets-the-latch"],
+)
+def test_planted_bug_is_found_with_a_trace_that_ends_at_a_closed_contact(name):
+    bug = PLANTED_BUGS[name]
+    found = Explorer(*bug.plant()).explore(SCENARIOS[bug.scenario])
+    assert found.broken is bug.breaks
+    *ticks, verdict = found.trace.splitlines()[1:]
+    assert len(ticks) == found.depth
+    assert ticks[-1].endswith("closed closed")
+    assert verdict == f"broken: {bug.breaks}"
+
+
+def test_every_invariant_has_a_planted_bug_that_still_fits_its_channel():
+    assert {bug.breaks for bug in PLANTED_BUGS.values()} == set(Invariant)
+    for bug in PLANTED_BUGS.values():
+        assert bug.plant()[0] not in (ChannelA, ChannelB)
+
+
+def test_merging_states_changes_no_vote_on_random_walks():
+    dice, automata, permits = random.Random(1), (Automaton(ChannelA), Automaton(ChannelB)), 0
+    for scenario in SCENARIOS.values():
+        for _ in range(3):
+            models = Model(scenario, *automata), Model(scenario, Verbatim(ChannelA), Verbatim(ChannelB))
+            states = [model.start for model in models]
+            for _ in range(12):
+                # Each move is held for a while, or no timer would ever run out.
+                moves = models[0].moves(states[0])
+                move = dice.choice(moves)
+                if dice.random() < 0.5:
+                    barriers = Request.PRESENT if states[0].memory.down_for == 0 else Request.ABSENT
+                    move = next(move for move in moves if move.barriers is barriers)
+                for _ in range(dice.choice((1, 1, 2, 4, 9))):
+                    states = [model.tick(state, move) for model, state in zip(models, states, strict=True)]
+                    assert models[0].votes == models[1].votes
+                    permits += states[0].memory.permitting
+    assert permits > 50
+
+
+def test_a_timer_without_a_horizon_is_refused():
+    class Forgetful(ChannelB):
+        def __init__(self, rules):
+            super().__init__(rules)
+            self._waited_since_s = 0.0
+
+    with pytest.raises(KeyError, match="waited_since_s"):
+        Automaton(Forgetful)
