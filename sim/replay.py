@@ -6,13 +6,14 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby, repeat
+from typing import Protocol
 
 from crossing.frame import Frame
 from crossing.fusion import fuse
 from crossing.link import CHANNELS
 from crossing.probe import chosen_cell, probe_cells
 from crossing.site import Site
-from crossing.verdict import Decision, Obstacle, Reason, Request
+from crossing.verdict import Decision, Obstacle, Reason, Request, Verdict
 from radar_node.baseline import Baseline
 from radar_node.core import NodeCore
 from voter.channel_a import ChannelA
@@ -41,6 +42,12 @@ class Step:
     time_s: float
     reports: list[Report]
     votes: list[Vote]
+
+
+class Node(Protocol):
+    def restart(self) -> None: ...
+
+    def step(self, frame: Frame, challenges: Mapping[str, bytes]) -> tuple[Verdict, dict[str, Verdict]]: ...
 
 
 class _VoterPair:
@@ -72,7 +79,7 @@ class _VoterPair:
 class Replayer:
     def __init__(self, site: Site, baseline: Baseline) -> None:
         self._site, self._rules = site, Rules.of(site)
-        self._nodes = {radar.id: NodeCore(site, radar, baseline) for radar in site.radars}
+        self.nodes: dict[str, Node] = {radar.id: NodeCore(site, radar, baseline) for radar in site.radars}
         self._probe_cells = {radar.id: probe_cells(site, radar) for radar in site.radars}
 
     def closure(
@@ -110,7 +117,7 @@ class Replayer:
         self, tracks: Mapping[str, Iterable[Frame]], chance: random.Random
     ) -> Iterator[tuple[float, dict[str, list[Report]]]]:
         """Each voter's reports: a step for each frame time, and one each frame interval while no frame comes."""
-        for node in self._nodes.values():
+        for node in self.nodes.values():
             node.restart()
         interval_s = self._rules.frame_interval_s
         sequences: dict[str, int] = defaultdict(int)
@@ -125,7 +132,7 @@ class Replayer:
             challenges = {voter: chance.randbytes(8) for voter in CHANNELS}
             for name, frame in batch:
                 sequences[name] += 1
-                verdict, tests = self._nodes[name].step(frame, challenges)
+                verdict, tests = self.nodes[name].step(frame, challenges)
                 for voter, challenge in challenges.items():
                     cell = chosen_cell(challenge, self._probe_cells[name])
                     test = ChainTest(cell, tests[voter]) if voter in tests else None
