@@ -6,6 +6,7 @@ import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 
@@ -32,14 +33,21 @@ class Assignment(msgspec.Struct, frozen=True):
         return msgspec.json.encode(self) + b"\n"
 
 
+A = TypeVar("A", bound=Assignment)
+
+
 def receive_assignment() -> Assignment:
+    return receive_as(Assignment)
+
+
+def receive_as(kind: type[A]) -> A:
     """Read the assignment from standard input, and have this process terminated when that closes.
 
     The kernel closes the pipe however the supervisor ends, SIGKILL included.
     """
     line = b"" if sys.stdin.isatty() else sys.stdin.buffer.readline()
     try:
-        assignment = msgspec.json.decode(line, type=Assignment)
+        assignment = msgspec.json.decode(line, type=kind)
     except msgspec.DecodeError:
         print("This process is started by `lxradar run`, not by hand.", file=sys.stderr)
         sys.exit(2)

@@ -14,7 +14,12 @@ if __name__ == "__main__":
 
     try:
         run_node(
-            assignment.site, sys.argv[1], Path(assignment.baseline_path), assignment.network, assignment.keys
+            assignment.site,
+            sys.argv[1],
+            Path(assignment.baseline_path),
+            assignment.network,
+            assignment.keys,
+            assignment.folder,
         )
     except InputError as error:
         print(error, file=sys.stderr)

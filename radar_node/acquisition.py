@@ -16,10 +16,14 @@ from radar_node.node_link import NodeLink
 
 T = TypeVar("T")
 Detect = Callable[[Frame, Mapping[str, bytes]], tuple[Verdict, Mapping[str, Verdict]]]
+Show = Callable[[Frame, Verdict, Mapping[str, Verdict]], None]
 
 
 class Acquisition:
-    def __init__(self, site: Site, front_end: FrontEnd, detect: Detect, link: NodeLink) -> None:
+    def __init__(
+        self, site: Site, front_end: FrontEnd, detect: Detect, link: NodeLink, show: Show | None = None
+    ) -> None:
+        self._show = show
         self._front_end = front_end
         self._detect = detect
         self._link = link
@@ -48,7 +52,10 @@ class Acquisition:
                 # Latched before the frame is asked for, a challenge bounds the age of the samples.
                 challenges = self._link.latch_challenges()
                 frame = self._call(self._front_end.read, self._patience_s)
-                self._link.publish(challenges, *self._detect(frame, challenges))
+                verdict, tests = self._detect(frame, challenges)
+                self._link.publish(challenges, verdict, tests)
+                if self._show:
+                    self._show(frame, verdict, tests)
         except DeviceError as error:
             self._device_error = str(error)
             self._reopening.failed(time.monotonic(), error.quiet_s)

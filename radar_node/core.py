@@ -27,9 +27,13 @@ class NodeCore:
         self._detector = Detector(site, radar, baseline)
         self._cells = probe_cells(site, radar)
         # A grant needs a test among the frames that earn it, however few those are.
-        run_s = (site.voting.clear_frames - 1.5) * site.waveform.frame_interval_s
+        run_s = (site.voting.clear_frames - 1.5) * site.waveform_of(radar).frame_interval_s
         self._interval_s = min(PROBE_INTERVAL_S, run_s)
         self._found_at_s: dict[str, float] = {}
+
+    @property
+    def detector(self) -> Detector:
+        return self._detector
 
     def restart(self) -> None:
         """Forget the frames seen so far, as a freshly started node has."""

@@ -22,6 +22,7 @@ from radar_node.coverage import cover
 from radar_node.frame_checks import FrameChecks
 from radar_node.looks import Fit, LookReader, Reading
 from radar_node.movers import Movers
+from radar_node.range_profile import Workings
 from radar_node.reflector import range_m
 from radar_node.sight import Sight, SightCheck
 from radar_node.spectra import Spectra
@@ -88,6 +89,12 @@ class Detector:
         """The summed amplitudes of the last standing echoes within `reach` of a position, both in range bins."""
         fit = self._last[0]
         return float(abs(fit.amplitudes[abs(fit.positions - position) < reach]).sum())
+
+    def workings(self) -> Workings:
+        """For display. It changes nothing."""
+        fit, sight = self._last
+        reading, limit = self._reader.read(fit, sight.gain, sight.turn_rad), self._movers.noise_limit
+        return Workings(self._spectra, self._model, self._coverage, fit, sight, reading, limit)
 
     def _conclude(self) -> Verdict:
         cell_count = self._coverage.watched.size

@@ -7,6 +7,7 @@ from crossing.keys import Keyring
 from crossing.link import Network
 from crossing.recording import check_format, live_format
 from crossing.shutdown import shutdown_on_signal
+from crossing.side_channel import open_side_channels
 from crossing.site import Site
 from crossing.sockets import open_station
 from radar_node.acquisition import Acquisition
@@ -14,6 +15,7 @@ from radar_node.baseline import Baseline, load_baseline
 from radar_node.core import NodeCore
 from radar_node.front_end import front_end_for
 from radar_node.node_link import NodeLink
+from radar_node.tap import Tap
 
 
 def load_live_baseline(path: Path, site: Site) -> Baseline:
@@ -25,7 +27,9 @@ def load_live_baseline(path: Path, site: Site) -> Baseline:
     return baseline
 
 
-def run_node(site: Site, radar_id: str, baseline_path: Path, network: Network, keys: Keyring) -> None:
+def run_node(
+    site: Site, radar_id: str, baseline_path: Path, network: Network, keys: Keyring, tap_folder: str = ""
+) -> None:
     radar = next(radar for radar in site.radars if radar.id == radar_id)
     baseline = load_live_baseline(baseline_path, site)
     if baseline.digest != network.baseline_digest:
@@ -33,5 +37,10 @@ def run_node(site: Site, radar_id: str, baseline_path: Path, network: Network, k
             f"{baseline_path}: has changed since the cabinet started; restart the cabinet to use it"
         )
     core = NodeCore(site, radar, baseline)
-    with shutdown_on_signal() as shutdown, open_station(network, keys) as station:
-        Acquisition(site, front_end_for(site, radar), core.step, NodeLink(station)).run(shutdown)
+    with (
+        shutdown_on_signal() as shutdown,
+        open_station(network, keys) as station,
+        open_side_channels(tap_folder) as channels,
+    ):
+        tap = Tap(site, radar, baseline, core.detector, channels) if tap_folder else None
+        Acquisition(site, front_end_for(site, radar), core.step, NodeLink(station), tap).run(shutdown)
