@@ -185,7 +185,8 @@ def write_track(
 def live_format(site: Site, radar: Radar) -> FrameFormat:
     """The format in which a driver or the simulator delivers this radar's frames."""
     spacing_m = radar.rx_spacing_m if radar.receiver_count > 1 else None
-    return FrameFormat(site.waveform, radar.receiver_count, radar.is_real, spacing_m, radar.range_offset_m)
+    waveform = site.waveform_of(radar)
+    return FrameFormat(waveform, radar.receiver_count, radar.is_real, spacing_m, radar.range_offset_m)
 
 
 def _site_format(site: Site, radar: Radar, found: FrameFormat) -> FrameFormat:
@@ -194,7 +195,7 @@ def _site_format(site: Site, radar: Radar, found: FrameFormat) -> FrameFormat:
     real = found.real if radar.sampling is None else radar.is_real
     spacing_m = radar.rx_spacing_m if receivers > 1 else None
     return FrameFormat(
-        site.waveform, receivers, real, spacing_m, radar.range_offset_m or found.range_offset_m
+        site.waveform_of(radar), receivers, real, spacing_m, radar.range_offset_m or found.range_offset_m
     )
 
 

@@ -27,6 +27,7 @@ NEAREST_BINS = 2.0
 
 Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]
 Position = tuple[Coordinate, Coordinate]
+Terminal = Annotated[int, Meta(ge=0, le=7)]
 Folder = Annotated[str, Meta(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 
 
@@ -94,8 +95,12 @@ class Radar(Table, frozen=True, kw_only=True):
     receivers: Annotated[int, Meta(ge=1, le=MAX_RECEIVERS)] | None = None
     sampling: Literal["iq", "real"] | None = None
     range_offset_m: Annotated[float, Meta(ge=-20.0, le=20.0)] = 0.0
+    waveform: Waveform | None = None
+    """In place of the site's. Read it through `Site.waveform_of`."""
     driver: str = "position2go"
     port: str | None = None
+    mirrored: bool = False
+    """Its receivers come in the opposite order to that which its driver expects, as when it hangs upside down."""
     node: Endpoint | None = None
     """Set if this radar's node runs on another computer, to which `port` then belongs."""
 
@@ -141,21 +146,24 @@ class Board(Table, frozen=True, kw_only=True):
     baud: Literal[9600, 19200, 38400, 57600, 115200] = 115200
     checksum: bool = True
     watchdog_s: Annotated[float, Meta(ge=0.2, le=0.5)] = 0.5
-    relay: Annotated[int, Meta(ge=0, le=3)] = 0
-    request_input: Annotated[int, Meta(ge=0, le=3)] = 0
-    no_request_input: Annotated[int, Meta(ge=0, le=3)] = 1
-    own_relay_input: Annotated[int, Meta(ge=0, le=3)] = 2
-    other_relay_input: Annotated[int, Meta(ge=0, le=3)] = 3
+    relay: Terminal = 0
+    request_input: Terminal = 0
+    no_request_input: Terminal = 1
+    own_relay_input: Terminal = 2
+    other_relay_input: Terminal = 3
     """Each is wired to a normally closed contact of that force-guided relay."""
     inputs_first: bool = True
     inputs_inverted: bool = True
-    """A closed contact reads 0. Both defaults follow the I-7060 manual's example."""
+    """A closed contact reads 0. Both defaults follow the I-7060 manual's example. Like `checksum`, DCON only."""
 
     def __post_init__(self) -> None:
         keys = ("request_input", "no_request_input", "own_relay_input", "other_relay_input")
         for first, second in combinations(keys, 2):
             if getattr(self, first) == getattr(self, second):
                 raise ValueError(f"{first} and {second} are the same; wire one contact to each")
+        for key in ("relay", *keys):
+            if self.driver == "dcon" and getattr(self, key) > 3:
+                raise ValueError(f"{key}: a DCON module has four relays and four inputs; give 0 to 3")
 
 
 class Boards(Table, frozen=True, kw_only=True):
@@ -204,10 +212,18 @@ class Site(Table, frozen=True, kw_only=True):
             self._check_reflector(radar)
         self._check_coverage()
 
+    def waveform_of(self, radar: Radar) -> Waveform:
+        return radar.waveform or self.waveform
+
+    @property
+    def frame_interval_s(self) -> float:
+        """The longest of any radar, which is the one that every deadline must allow for."""
+        return max(self.waveform_of(radar).frame_interval_s for radar in self.radars)
+
     @property
     def max_age_s(self) -> float:
         """How long a verdict counts as evidence."""
-        return self.voting.max_age_s or min(1.0, max(0.5, 4 * self.waveform.frame_interval_s))
+        return self.voting.max_age_s or min(1.0, max(0.5, 4 * self.frame_interval_s))
 
     @property
     def digest(self) -> str:
@@ -231,8 +247,9 @@ class Site(Table, frozen=True, kw_only=True):
 
     def reach_m(self, radar: Radar, real: bool = False) -> tuple[float, float]:
         """The nearest and the farthest range at which the radar can measure an echo."""
-        guard_m = NEAREST_BINS * self.waveform.range_bin_m
-        farthest_m = self.waveform.max_range_m(real or radar.is_real) - 2 * guard_m
+        waveform = self.waveform_of(radar)
+        guard_m = NEAREST_BINS * waveform.range_bin_m
+        farthest_m = waveform.max_range_m(real or radar.is_real) - 2 * guard_m
         return max(guard_m - radar.range_offset_m, 0.3), farthest_m - radar.range_offset_m
 
     def watches(self, radar: Radar, cell: Cell) -> bool:
@@ -267,7 +284,7 @@ class Site(Table, frozen=True, kw_only=True):
             )
 
     def _check_timing(self) -> None:
-        interval_s = self.waveform.frame_interval_s
+        interval_s = self.frame_interval_s
         if self.max_age_s < 3 * interval_s - 1e-9:
             raise ValueError(
                 f"a verdict is stale after {self.max_age_s:g} s, which is less than three frames of "

@@ -82,6 +82,8 @@ def site_survey(site: Site) -> dict[str, Any]:
             "reference",
         ):
             survey[f'radar "{radar.id}" {key}'] = getattr(radar, key)
+        if radar.waveform:
+            survey[f'radar "{radar.id}" waveform'] = radar.waveform
     return dict(msgspec.json.decode(msgspec.json.encode(survey)))
 
 

@@ -54,7 +54,7 @@ class RadarView:
     """What one radar would receive with a perfect front end. A pure function of time."""
 
     def __init__(self, site: Site, radar: Radar, installation: Installation, scene: Scene) -> None:
-        self._radar, self._scene, self._waveform = radar, scene, site.waveform
+        self._radar, self._scene, self._waveform = radar, scene, site.waveform_of(radar)
         self._radar_m = complex(*radar.position_m)
         self._beamwidth_rad = math.radians(radar.beamwidth_deg)
         self._faults = [fault for fault in scene.faults if fault.radar in (None, radar.id)]
@@ -73,7 +73,7 @@ class RadarView:
         phase += stream(scene.seed, "creep", radar.id).normal(0.0, CREEP_RAD, len(fixtures))
         self._strength_m = np.sqrt(rcs_m2) * np.exp(1j * phase)
         self._tremble_phase = stream(scene.seed, "tremble").uniform(0.0, math.tau, len(fixtures))
-        self._reflectivity = propagation.reflectivity_m2_m3(scene.weather, site.waveform.wavelength_m)
+        self._reflectivity = propagation.reflectivity_m2_m3(scene.weather, self._waveform.wavelength_m)
 
     def echoes(self, times_s: Reals) -> Echoes:
         """Of everything solid, at each of the times."""

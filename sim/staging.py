@@ -46,7 +46,7 @@ class Stage:
 
     def frame_time_s(self, low: float, high: float) -> float:
         """The time of a frame between two shares of the duration."""
-        interval_s = self.site.waveform.frame_interval_s
+        interval_s = self.site.frame_interval_s
         return round(math.floor(self.rng.uniform(low, high) * self.duration_s / interval_s) * interval_s, 6)
 
     def place(self, **keys: Any) -> SceneObject:  # noqa: ANN401

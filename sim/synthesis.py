@@ -25,7 +25,7 @@ class RadarSimulator:
         scene.check_against(site)
         self.format = live_format(site, radar)
         self._duration_s = scene.duration_s
-        self._interval_s = site.waveform.frame_interval_s
+        self._interval_s = self.format.waveform.frame_interval_s
         self._faults = [fault for fault in scene.faults if fault.radar in (None, radar.id)]
         self._seed = derive(scene.seed, "frames", installation.seed, radar.id)
         self._streams = FrameStreams(self._seed)

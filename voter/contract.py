@@ -43,7 +43,7 @@ class Rules:
         return cls(
             radar_ids=tuple(radar.id for radar in site.radars),
             cell_count=len(site.zone.cells),
-            frame_interval_s=site.waveform.frame_interval_s,
+            frame_interval_s=site.frame_interval_s,
             window_s=site.voting.window_s,
             clear_frames=site.voting.clear_frames,
             max_age_s=site.max_age_s,

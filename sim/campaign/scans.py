@@ -100,9 +100,7 @@ def judge(site: Site, draw: Draw, seed: int, outcome: Outcome) -> Scan:
         blocked_by_s = draw.onset_s + ENTRY_GRACE_S if draw.onset_s else 0.0
 
     # Clear lasts until the step that withdraws it, which is at most a frame after the last that grants it.
-    clear_until_s = (
-        None if outcome.last_clear_s is None else outcome.last_clear_s + site.waveform.frame_interval_s
-    )
+    clear_until_s = None if outcome.last_clear_s is None else outcome.last_clear_s + site.frame_interval_s
     result = Result.RIGHT
     if must_block and clear_until_s is not None and clear_until_s > blocked_by_s + 1e-6:
         result = Result.WRONG_SIDE

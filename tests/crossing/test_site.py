@@ -52,7 +52,7 @@ def test_file_as_editors_save_it_reads_like_a_clean_one(tmp_path, text, save):
         ('id = "east"', 'id = "../east"', "id must be"),
         ("[7.0, 0.0], [7.0, 5.5]", "[7.0, 5.5], [7.0, 0.0]", "polygon_m crosses itself"),
         ("[7.0, 5.5]", "[7000.0, 5500.0]", "limit of 60 m"),
-        ("[0.0, 5.5]]", "[0.0, 5.5], [-2.0, 55.0], [-9.0, 55.0]]", "no radar has .* in its beam"),
+        ("[0.0, 5.5]]", "[0.0, 5.5], [-2.0, 30.0], [-15.0, 30.0]]", "no radar has .* in its beam"),
         ("sweep_s = 300e-6", "sweep_s = 0.3", "longer than chirp_interval_s"),
         ("frame_interval_s = 0.1", "frame_interval_s = 0.5", "less than three frames"),
         ("/dev/lxradar/east", "/dev/lxradar/west", "two devices have the port"),
