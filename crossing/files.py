@@ -4,7 +4,7 @@ import codecs
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -27,9 +27,12 @@ def file_size(path: Path) -> int:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if not stat.S_ISREG(status.st_mode):
-        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a pipe or a device"
-        raise InputError(f"{path}: is {kind}; give a file")
+        raise InputError(f"{path}: is {_kind(status.st_mode)}; give a file")
     return status.st_size
+
+
+def _kind(mode: int) -> str:
+    return "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
@@ -64,11 +67,18 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252")
 
 
+def check_vacant(path: Path, force: bool = False) -> None:
+    """Refuse to lose a file, unless the user has asked for that."""
+    if os.path.lexists(path) and not force:
+        raise InputError(f"{path}: exists already; choose another name, or add --force")
+
+
 @contextmanager
 def replace_atomically(path: Path) -> Iterator[BinaryIO]:
     """A stream whose bytes replace `path` only once the block has ended without an error."""
-    if path.is_dir():
-        raise InputError(f"{path}: is a folder; give a file name")
+    with suppress(OSError):
+        if not stat.S_ISREG(mode := path.stat().st_mode):
+            raise InputError(f"{path}: is {_kind(mode)}; give a file name")
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -82,3 +92,14 @@ def replace_atomically(path: Path) -> Iterator[BinaryIO]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    _sync_folder(path.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Until its folder is on disk, a power cut may undo a renaming. Not every file system can do this."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

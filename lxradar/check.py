@@ -1,18 +1,29 @@
 """`lxradar check`."""
 
+from crossing.errors import InputError
 from crossing.geometry import area_m2
 from crossing.site import load_site
 from lxradar.arguments import SitePath
+from lxradar.run import tolerate_any_text
 
 
 def check(site_path: SitePath) -> None:
-    """Validate a site file."""
+    """Validate a site file, and refuse a site with a cell that no radar could prove empty."""
+    from planning.assessment import Assessment
+
+    tolerate_any_text()
     site = load_site(site_path)
+    assessment = Assessment(site)
+    try:
+        assessment.require_proof()
+    except InputError as error:
+        raise InputError(f"{site_path}: {error}") from None
     zone, waveform = site.zone, site.waveform
     print(f"{site.name}: the site file is valid")
     print(
         f"  zone: {area_m2(zone.corners_m):.1f} m² in {len(zone.cells)} cells; "
-        f"smallest obstacle {zone.min_obstacle_rcs_m2:g} m²"
+        f"smallest obstacle {zone.min_obstacle_rcs_m2:g} m², "
+        f"with {assessment.margin_db.max(axis=0).min():.0f} dB of margin or more"
     )
     print(
         f"  waveform: {waveform.range_bin_m:.2f} m range bins, {waveform.speed_bin_m_s:.2f} m/s speed bins, "
@@ -25,3 +36,5 @@ def check(site_path: SitePath) -> None:
             f'  radar "{radar.id}": watches {watched:.0%} of the zone; '
             f"reflector at {range_m:.1f} m, {azimuth_deg:+.0f}°"
         )
+    for note in assessment.advice():
+        print(f"  advice: {note}")

@@ -7,20 +7,26 @@ import typer
 
 from crossing.errors import InputError
 from lxradar import (
+    aim,
     campaign,
     check,
     commission,
     demo,
     emulate,
     hil,
+    importing,
+    init,
     inspect,
     keys,
     node,
+    plan,
     rams,
+    record,
     replay,
     reset,
     run,
     simulate,
+    walk,
 )
 
 app = typer.Typer(
@@ -37,10 +43,16 @@ app.command()(emulate.emulate)
 app.command()(reset.reset)
 app.command()(keys.keys)
 app.command()(node.node)
+app.command()(init.init)
 app.command()(check.check)
+app.command()(plan.plan)
+app.command()(aim.aim)
+app.command()(record.record)
 app.command()(commission.commission)
+app.command()(walk.walk)
 app.command()(simulate.simulate)
 app.command()(replay.replay)
+app.command("import")(importing.import_array)
 app.command()(inspect.inspect)
 app.command()(campaign.campaign)
 app.add_typer(rams.app, name="rams")

@@ -1,13 +1,18 @@
 """`lxradar commission`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from crossing.errors import InputError
-from crossing.site import load_site
+from crossing.files import replace_atomically
+from crossing.site import Site, load_site
 from lxradar.arguments import Recordings, SitePath
+
+if TYPE_CHECKING:
+    from crossing.recording import Track
+    from radar_node.baseline import Baseline
 
 
 def commission(
@@ -16,6 +21,7 @@ def commission(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="BASELINE", help="The baseline to write.")
     ],
+    report: Annotated[bool, typer.Option(help="Write a report with plots to BASELINE.html.")] = True,
 ) -> None:
     """Learn the empty crossing from recordings of it."""
     from crossing.recording import open_recording
@@ -25,10 +31,11 @@ def commission(
     site = load_site(site_path)
     if output.is_file() and output.stat().st_size and not is_baseline(output):
         raise InputError(f"{output}: exists and is not a baseline; remove it, or give another name")
-    surveys = []
-    for folder in folders:
-        tracks = open_recording(folder, site)
-        surveys.append(commissioning.Survey(str(folder), {n: (t.format, t) for n, t in tracks.items()}))
+    recordings = [(str(folder), open_recording(folder, site)) for folder in folders]
+    surveys = [
+        commissioning.Survey(name, {radar_id: (track.format, track) for radar_id, track in tracks.items()})
+        for name, tracks in recordings
+    ]
     baseline = commissioning.commission(site, surveys)
     save_baseline(output, baseline)
 
@@ -39,8 +46,34 @@ def commission(
             f'  radar "{radar.id}": {len(learnt.profiles)} frames; '
             f"{commissioning.sensitivity_db(radar, learnt):.1f} dB a chirp for 1 m² at 8 m, going by its reflector"
         )
+    notes = []
     if len(folders) < commissioning.ADVISED_RECORDINGS:
-        print(
-            f"  {commissioning.ADVISED_RECORDINGS} recordings, hours apart, would show better how the clutter "
+        notes.append(
+            f"{commissioning.ADVISED_RECORDINGS} recordings, hours apart, would show better how the clutter "
             "drifts, and stop fewer trains"
         )
+    if report:
+        notes = _write_report(output.with_name(f"{output.name}.html"), site, baseline, recordings, notes)
+    for note in notes:
+        print(f"  {note}")
+
+
+def _write_report(
+    path: Path,
+    site: Site,
+    baseline: "Baseline",
+    recordings: list[tuple[str, dict[str, "Track"]]],
+    notes: list[str],
+) -> list[str]:
+    """Returns the notes, with the report's own added."""
+    from planning.commissioning_report import concerns, report_html
+    from radar_node.commissioning_trial import measure
+
+    radars = [
+        measure(site, radar, baseline, [(name, tracks[radar.id]) for name, tracks in recordings])
+        for radar in site.radars
+    ]
+    notes = [*notes, *concerns(site, radars)]
+    with replace_atomically(path) as stream:
+        stream.write(report_html(site, radars, baseline.digest, notes).encode(errors="replace"))
+    return [*notes, f"the report is {path}"]

@@ -7,6 +7,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from radar_node.kernel_cache import cache_for
+
 Reals = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.integer[Any]]
@@ -21,8 +23,9 @@ def kernel(function: F) -> F:
     Sums may be reordered so that they vectorise. The other fast-math licences are withheld: they let the
     compiler assume that there is no NaN, and a NaN must fail every comparison that leads to "empty".
     """
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    return cast(F, compiler(function))
+    compiled = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})(function)
+    compiled._cache = cache_for(function)
+    return cast(F, compiled)
 
 
 @kernel

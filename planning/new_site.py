@@ -1,0 +1,70 @@
+"""A first site, from the crossing's size and the makes of its devices."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from crossing.errors import InputError
+from crossing.site import SITE_FORMAT, Site
+from crossing.tomlfile import explain
+from planning.assessment import Assessment
+from planning.draft import Draft
+from planning.ground import Ground
+from planning.proposal import propose
+
+ROAD_DEG = 90.0
+PORT_FOLDER = "/dev/lxradar"
+
+_FRAMES = {"chirps_per_frame": 16, "frame_interval_s": 0.1}
+RADAR_MAKES: dict[str, dict[str, Any]] = {
+    "position2go": {
+        "beamwidth_deg": 76.0,
+        "rx_spacing_m": 0.00622,
+        "waveform": {
+            "start_hz": 24.025e9,
+            "bandwidth_hz": 200e6,
+            "sweep_s": 300e-6,
+            "samples_per_chirp": 128,
+            "chirp_interval_s": 500e-6,
+            "adc_bits": 12,
+            **_FRAMES,
+        },
+    },
+}
+BOARD_MAKES: dict[str, dict[str, Any]] = {"dcon": {}}
+
+
+def new_site(
+    name: str, width_m: float, depth_m: float, skew_deg: float, radars: Sequence[str], boards: Sequence[str]
+) -> Site:
+    """The road runs along y, with its left edge on x = 0. The masts and reflectors are proposed."""
+    rise_m = round(width_m * math.tan(math.radians(skew_deg)), 2)
+    corners = [(0.0, 0.0), (width_m, rise_m), (width_m, round(rise_m + depth_m, 2)), (0.0, depth_m)]
+    waveform = RADAR_MAKES[radars[0]]["waveform"]
+    unplaced = {"position_m": (0, 0), "boresight_deg": 0, "reference": {"position_m": (0, 0), "rcs_m2": 1}}
+    document = {
+        "format": SITE_FORMAT,
+        "name": name,
+        "zone": {"polygon_m": corners},
+        "waveform": waveform,
+        "radar": [
+            {key: value for key, value in RADAR_MAKES[make].items() if value != waveform}
+            | unplaced
+            | {"id": f"radar-{number}", "driver": make, "port": f"{PORT_FOLDER}/radar-{number}"}
+            for number, make in enumerate(radars, 1)
+        ],
+        "board": {
+            channel: {"driver": make, "port": f"{PORT_FOLDER}/board-{channel}", **BOARD_MAKES[make]}
+            for channel, make in zip("ab", boards, strict=True)
+        },
+    }
+    try:
+        draft = msgspec.convert(document, Draft)
+    except msgspec.ValidationError as error:
+        raise InputError(explain(error, document)) from None
+    site = replace(draft, radars=propose(draft, Ground.of(draft.zone, ROAD_DEG))).finished()
+    Assessment(site).require_proof()
+    return site

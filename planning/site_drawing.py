@@ -1,0 +1,174 @@
+"""The sheet that `lxradar plan` draws."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Polygon, Wedge
+
+from crossing.site import Radar, Site
+from planning import drawing
+from planning.assessment import QUEUES, TrafficAssessment
+from planning.drawing import ALERT, INK, RULE, SOFT, Scale
+from planning.ground import STOP_LINE_M, Ground, Strip, places
+from planning.traffic import CAR, LORRY
+
+MARGIN = Scale(
+    (
+        (-math.inf, "< 0", ALERT),
+        (0, "0", "#f7dc8b"),
+        (6, "6", "#dcebf5"),
+        (18, "18", "#a9cde8"),
+        (24, "24", "#74abd4"),
+        (30, "30 or more", "#3c7fb9"),
+    )
+)
+BLINDED = Scale(
+    (
+        (0, "never", "#eef4f9"),
+        (0.01, "1 %", "#f7dc8b"),
+        (0.1, "10 %", "#f0a04b"),
+        (0.25, "25 %", "#d6602f"),
+        (0.5, "50 % or more", ALERT),
+    )
+)
+_ROAD, _RAILWAY, _QUEUE = "#e3e6ea", "#f1ebdf", "#9aa3af"
+_WIDTH_IN, _COLUMNS = 11.7, 3
+
+
+def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | None, path: Path) -> None:
+    assessment = traffic.open_road
+    site, lorries = assessment.site, traffic.blinded[LORRY]
+    blinded = [("every radar at once", lorries.all(axis=0), site.radars)]
+    blinded += [(radar.id, lorries[index], (radar,)) for index, radar in enumerate(site.radars)]
+    columns = 4 if len(blinded) in (4, 7, 8) else _COLUMNS
+    rows = math.ceil(len(blinded) / columns)
+    lines = [(ALERT, line) for part in (refusal or "").splitlines() for line in textwrap.wrap(part, 180)]
+    lines += [
+        (INK, line) for note in notes for line in textwrap.wrap(f"•  {note}", 180, subsequent_indent="    ")
+    ]
+    heights_in = [
+        max(2 * drawing.map_height_in(site, 3.4) + 1.7, 5.5),
+        rows * (drawing.map_height_in(site, _WIDTH_IN / columns - 0.5) + 0.5) + 0.7,
+        0.17 * len(lines) + 0.35,
+    ]
+    with drawing.sheet(_WIDTH_IN, sum(heights_in) + 0.4) as figure:
+        figure.suptitle(textwrap.shorten(site.name, 90), x=0.008, ha="left", fontsize=14, fontweight="bold")
+        top, middle, foot = figure.subfigures(3, 1, height_ratios=heights_in)
+        panels = top.subplot_mosaic([["layout", "margin"], ["layout", "count"]], width_ratios=[2, 1])
+        _draw_layout(panels["layout"], site, traffic.ground)
+        for name, title, values, scale in (
+            (
+                "margin",
+                f"Best margin for {site.zone.min_obstacle_rcs_m2:g} m², dB",
+                assessment.margin_db.max(0),
+                MARGIN,
+            ),
+            ("count", "Radars that can prove each cell", assessment.provers, drawing.RADAR_COUNT),
+        ):
+            drawing.draw_cells(panels[name], site, values, scale, site.radars)
+            drawing.key_below(panels[name], scale.key())
+            panels[name].set_title(title)
+
+        middle.suptitle(
+            f"How often waiting lorries blind a cell.  Of {QUEUES} queues, {traffic.blocking_queues(LORRY)} of "
+            f"lorries and {traffic.blocking_queues(CAR)} of cars leave some cell to no radar.",
+            x=0.008,
+            ha="left",
+            fontsize=10.5,
+        )
+        for index, (title, mask, radars) in enumerate(blinded):
+            axes = middle.add_subplot(rows, columns, index + 1)
+            drawing.draw_cells(axes, site, mask.mean(axis=0), BLINDED, radars)
+            axes.set_title(f"For {title}", color=drawing.radar_colour(site, radars[0]) if index else INK)
+        middle.legend(handles=BLINDED.key(), loc="outside lower center", ncols=len(BLINDED.classes))
+
+        lines.append(
+            (SOFT, "Worked out from the site file and assumed clutter, in metres. Nothing here is measured.")
+        )
+        for index, (colour, line) in enumerate(lines):
+            foot.text(0.008, 1 - (index + 0.3) / (len(lines) + 0.6), line, color=colour, va="top")
+        drawing.save(figure, path)
+
+
+def _draw_layout(axes: Axes, site: Site, ground: Ground) -> None:
+    lines = {end: ground.stop_line(end) for end in (-1, 1)}
+    reflectors = places(radar.reference.position_m for radar in site.radars)
+    shown = np.concatenate([drawing.zone_and_masts(site), reflectors, *lines.values()])
+    far_m = 2 * abs(shown - shown[0]).max() + 20
+    _draw_strip(axes, ground.railway, far_m, _RAILWAY)
+    _draw_strip(axes, ground.road, far_m, _ROAD)
+    for end, line in lines.items():
+        queue = np.append(line, line[[-1, 0]] + end * far_m * ground.road.direction)
+        axes.add_patch(Polygon(drawing.xy(queue), fill=False, hatch="///", edgecolor=RULE, linewidth=0))
+        axes.plot(line.real, line.imag, color=SOFT, linewidth=2, solid_capstyle="butt")
+    drawing.draw_zone(axes, site, "#ffffffb0")
+    for radar in site.radars:
+        _draw_radar(axes, site, radar, complex(ground.road.corners.mean()))
+    drawing.frame(axes, shown, 2.6)
+    axes.set_title("Layout")
+    handles = [
+        Patch(facecolor="white", edgecolor=INK, label="zone"),
+        Patch(facecolor=_RAILWAY, label="railway"),
+        Patch(facecolor=_ROAD, label="road"),
+        Patch(
+            facecolor=_ROAD,
+            edgecolor=_QUEUE,
+            hatch="/////",
+            linewidth=0,
+            label=f"traffic, from {STOP_LINE_M:g} m",
+        ),
+        Patch(facecolor="#0b62a430", label="half-power beam"),
+        Line2D([], [], color=SOFT, linestyle=":", linewidth=1, label="edge of view"),
+        Line2D([], [], color=SOFT, linestyle="none", marker="D", markersize=5, label="reflector"),
+    ]
+    drawing.key_below(axes, handles)
+
+
+def _draw_strip(axes: Axes, strip: Strip, far_m: float, colour: str) -> None:
+    along_m = strip.local(strip.corners).real.mean() + far_m * np.array([-1, 1, 1, -1])
+    outline = (along_m + 1j * np.repeat(strip.edges_m, 2)) * strip.direction
+    axes.add_patch(Polygon(drawing.xy(outline), facecolor=colour, linewidth=0, zorder=0))
+
+
+def _draw_radar(axes: Axes, site: Site, radar: Radar, middle: complex) -> None:
+    colour, reflector_m = drawing.radar_colour(site, radar), radar.reference.position_m
+    reach_m = max(radar.polar(corner)[0] for corner in site.zone.corners_m)
+    start_deg, stop_deg = (radar.boresight_deg + side * radar.beamwidth_deg / 2 for side in (-1, 1))
+    alpha = 0.26 / len(site.radars)
+    axes.add_patch(
+        Wedge(radar.position_m, reach_m, start_deg, stop_deg, color=colour, alpha=alpha, lw=0, zorder=4)
+    )
+    edges_m = [
+        radar.plan(reach_m / 2, -radar.half_view_deg),
+        radar.position_m,
+        radar.plan(reach_m / 2, radar.half_view_deg),
+    ]
+    axes.plot(*np.transpose(edges_m), color=colour, linestyle=":", linewidth=1, zorder=5)
+    axes.plot(
+        *np.transpose([radar.position_m, reflector_m]), color=colour, linewidth=0.8, dashes=(6, 3), zorder=5
+    )
+    axes.plot(*reflector_m, marker="D", markersize=6, color=colour, markeredgecolor="white", zorder=6)
+    drawing.draw_mast(axes, site, radar, 13)
+    for point_m, text, weight in (
+        (radar.position_m, f"{radar.id}\n{radar.boresight_deg:g}°", "bold"),
+        (reflector_m, f"{radar.polar(reflector_m)[0]:.1f} m", "normal"),
+    ):
+        # Masts are named on the side away from the railway, and reflectors on the side towards it.
+        up = (point_m[1] > middle.imag) == (weight == "bold")
+        axes.annotate(
+            text,
+            point_m,
+            (0, 9 if up else -9),
+            textcoords="offset points",
+            ha="center",
+            va="bottom" if up else "top",
+            color=colour,
+            fontweight=weight,
+            zorder=7,
+            in_layout=False,
+        )

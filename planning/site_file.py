@@ -1,0 +1,105 @@
+"""A site as a commented site file."""
+
+import json
+from collections.abc import Iterator
+
+import msgspec
+from msgspec import Struct, structs
+
+from crossing.site import Site
+
+_HEAD = """\
+# A level crossing, for lxradar. docs/site-file.md explains every key.
+# Positions are [x, y] in metres on your own plan. Angles are in degrees, counter-clockwise from +x.
+# A key behind a # shows its default. After any change, run `lxradar check` and `lxradar plan`."""
+_TABLES = {
+    "zone": "The ground to be proven empty. Traffic must wait at least 2 m from it.",
+    "waveform": "The sweep must stay within 24.00 to 24.25 GHz. Each driver refuses what its radar cannot do.",
+    "radar": "Survey each mast and reflector as built, and correct these before commissioning.",
+    "board": "Each voter has its own board on its own adapter. docs/installation.md has the wiring.",
+    "voting": "The figures of docs/voting-rules.md.",
+}
+_KEYS = {
+    "polygon_m": "its corners, in order",
+    "min_obstacle_rcs_m2": "the smallest radar cross-section that must block",
+    "cell_m": "the zone is proven in squares of this side",
+    "bandwidth_hz": "hertz, not megahertz; a range bin is 150e6 / this, in metres",
+    "sweep_s": "of one chirp",
+    "chirps_per_frame": "twice as many gain 3 dB",
+    "frame_interval_s": "one verdict for each frame",
+    "id": "names its recordings",
+    "position_m": "of the antenna, to 0.1 m",
+    "boresight_deg": "where it points",
+    "beamwidth_deg": "one way, at half power",
+    "reference": "the corner reflector, which calibrates it",
+    "rx_spacing_m": "between neighbouring receivers",
+    "range_offset_m": "subtracted from every range",
+    "port": "deploy/70-lxradar.rules gives these stable names",
+    "watchdog_s": "the board drops its relay after this much silence",
+    "relay": "drives the coil of this channel's force-guided relay",
+    "request_input": "closed while the barriers are down",
+    "no_request_input": "closed while they are not",
+    "own_relay_input": "a normally closed contact of this channel's relay",
+    "other_relay_input": "one of the other channel's relay",
+    "window_s": "clear comes within this time of the request, or not at all",
+    "clear_frames": "empty frames in a row that each radar must give",
+    "obstacle_hold_s": "an obstacle blocks for this long after it was last seen",
+}
+_ALWAYS = {"min_obstacle_rcs_m2", "driver"}
+"""Written out even at their defaults, since they must be chosen and not inherited."""
+_COLUMN = 40
+
+
+def site_file_text(site: Site) -> str:
+    lines = [_HEAD]
+    tables: list[tuple[str, str, Struct]] = []
+    for field in structs.fields(site):
+        name, value = field.encode_name, getattr(site, field.name)
+        if name == "radar":
+            tables += [(name, f"[[{name}]]", radar) for radar in site.radars]
+        elif name == "board" and site.boards:
+            tables += [(name, f"[{name}.{channel}]", site.board(channel)) for channel in "ab"]
+        elif isinstance(value, Struct):
+            if name in _TABLES or value != _default(field):
+                tables.append((name, f"[{name}]", value))
+        elif value is not None:
+            lines.append(f"{name} = {toml_value(value)}")
+    explained = set()
+    for name, header, table in tables:
+        first = name not in explained
+        explained.add(name)
+        lines += [
+            "",
+            *([f"# {_TABLES[name]}"] if first and name in _TABLES else []),
+            header,
+            *_keys(table, first),
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, Struct):
+        pairs = [(field.encode_name, getattr(value, field.name)) for field in structs.fields(value)]
+        return (
+            "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in pairs if item is not None) + " }"
+        )
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, float):
+        for exponent, low, high in ((9, 1e9, 1e12), (6, 1e6, 1e9), (-6, 1e-6, 1e-3)):
+            if low <= value < high and float(text := f"{value / 10**exponent:g}e{exponent}") == value:
+                return text
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+
+
+def _keys(table: Struct, explain: bool) -> Iterator[str]:
+    for field in structs.fields(table):
+        key, value = field.encode_name, getattr(table, field.name)
+        implied = value == _default(field) and key not in _ALWAYS
+        if value is not None and (explain or not implied):
+            line = f"{'# ' * implied}{key} = {toml_value(value)}"
+            yield f"{line:{_COLUMN}}  # {_KEYS[key]}" if explain and key in _KEYS else line
+
+
+def _default(field: structs.FieldInfo) -> object:
+    return field.default if field.default_factory is msgspec.NODEFAULT else field.default_factory()
