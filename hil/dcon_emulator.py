@@ -57,6 +57,10 @@ class DconEmulator:
         self._fed_s, self._typed = now_s, b""
         self._move(self.eeprom.safe_value if self.eeprom.tripped else self.eeprom.power_on_value, now_s)
 
+    def defeat_timeout(self, now_s: float) -> None:
+        """What another master on the bus could do, so that the relays no longer drop by themselves."""
+        self.eeprom = replace(self.eeprom, watchdog_enabled=False)
+
     def step(self, received: bytes, now_s: float) -> bytes:
         if self._fed_s is None:
             self.power_up(now_s)

@@ -1,5 +1,6 @@
 """An emulated device is a pure core. A pseudo-terminal runs it in real time, a simulated line in none."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from crossing.serial_line import DeviceError
@@ -16,6 +17,22 @@ class Device(Protocol):
         ...
 
 
+class Tampered:
+    """A device whose output passes through `change`."""
+
+    def __init__(self, device: Device) -> None:
+        self.device = device
+        self.change: Callable[[bytes], bytes] = bytes
+
+    @property
+    def due_s(self) -> float:
+        return self.device.due_s
+
+    def step(self, received: bytes, now_s: float) -> bytes:
+        sent = self.device.step(received, now_s)
+        return sent and self.change(sent)
+
+
 class SimulatedLine:
     """A `Line` to a device, whose clock moves only while someone waits."""
 
@@ -26,6 +43,12 @@ class SimulatedLine:
         self.unread = b""
         self._now_s = 0.0
         self._is_open = False
+        self._on_this_clock = [self]
+
+    def share_clock_with(self, other: "SimulatedLine") -> None:
+        """From now on, time passes on both lines while someone waits on either."""
+        self._on_this_clock.append(other)
+        other._on_this_clock = self._on_this_clock
 
     def now_s(self) -> float:
         return self._now_s
@@ -56,8 +79,10 @@ class SimulatedLine:
             self._run_until(until_s)
 
     def _run_until(self, limit_s: float) -> None:
-        self._now_s = max(self._now_s, min(limit_s, self.device.due_s))
-        self.unread += self.device.step(b"", self._now_s)
+        now_s = max(self._now_s, min(limit_s, *(line.device.due_s for line in self._on_this_clock)))
+        for line in self._on_this_clock:
+            line._now_s = now_s
+            line.unread += line.device.step(b"", now_s)
 
     def _check(self) -> None:
         if not (self.plugged and self._is_open):

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from crossing.errors import InputError
 from crossing.frame import Samples
 from crossing.link import CHANNELS
 from crossing.recording import live_format
 from crossing.site import Board, Boards, Radar, Site
-from hil.dcon_emulator import DconEmulator, Module
-from hil.position2go_emulator import P2G_FMCW, P2G_FW, Position2GoEmulator
+from hil.makes import BOARDS, RADARS
 from hil.pseudo_terminal import PseudoTerminal
 from hil.wiring import Wiring
 from io_board.relay_board import relay_board_for
@@ -118,16 +118,18 @@ class EmulatedCrossing:
         return _Play(scene, time.monotonic(), simulators)
 
     def _radar(self, index: int, radar: Radar) -> PseudoTerminal:
-        image = (P2G_FW, P2G_FMCW)[index % 2]
-        emulator = Position2GoEmulator(self.site.waveform, partial(self._echoes, radar.id), image)
+        def echoes(time_s: float) -> Samples | None:
+            samples = self._echoes(radar.id, time_s)
+            return samples[:, :, ::-1] if radar.mirrored and samples is not None else samples
+
+        emulator = RADARS[radar.driver](self.site.waveform_of(radar), echoes, index)
         return PseudoTerminal(emulator, Path(str(radar.port)))
 
     def _board(self, channel: str, board: Board) -> PseudoTerminal:
         def on_relays(relays: int, time_s: float) -> None:
             self.wiring.drive(channel, bool(relays >> board.relay & 1), time_s)
 
-        module = Module(board.address, board.checksum, board.inputs_first, board.inputs_inverted)
-        emulator = DconEmulator(module, partial(self._closed_inputs, channel, board), on_relays)
+        emulator = BOARDS[board.driver](board, partial(self._closed_inputs, channel, board), on_relays)
         return PseudoTerminal(emulator, Path(board.port))
 
     def _echoes(self, radar_id: str, time_s: float) -> Samples | None:
@@ -140,10 +142,14 @@ class EmulatedCrossing:
 
 
 def check_emulable(site: Site) -> None:
-    """Raise `InputError` for a site that its own drivers would refuse."""
+    """Raise `InputError` for a site that its own drivers would refuse, or that has no emulators."""
     site = _rewire(site, Path("/"))
     for radar in site.radars:
         front_end_for(site, radar)
+        if radar.driver not in RADARS:
+            raise InputError(
+                f'radar "{radar.id}": only {" and ".join(RADARS)} can be emulated; change driver'
+            )
     for channel in CHANNELS:
         relay_board_for(site.board(channel), channel)
 

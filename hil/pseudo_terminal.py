@@ -12,7 +12,7 @@ from pathlib import Path
 from hil.device import Device
 
 _POLL_S = 0.05
-_MAX_UNSENT_BYTES = 1 << 18
+_MAX_UNSENT_BYTES = 1 << 20
 
 
 class PseudoTerminal:

@@ -17,14 +17,17 @@ MISCONFIGURED_S = 60.0
 _TRIPPED = 0x04
 _BYTE = "([0-9A-F]{2})"
 _MAX_UNREAD_BYTES = 64
+_MAX_READINGS = 3
 
 
 class DconBoard:
     def __init__(self, board: Board, line: Line) -> None:
+        self.identity = "DCON module"
         self._board = board
         self._line = line
         self._is_open = False
         self._outputs = 0
+        self._inputs = -1
         self._audited_s = -math.inf
         self._stored_blind: set[str] = set()
 
@@ -40,6 +43,9 @@ class DconBoard:
         self.de_energise()
         if self._read_levels()[0]:
             raise DeviceError("relays read as on while all are off; correct inputs_first", MISCONFIGURED_S)
+        if not self._watchdog_is_set():
+            # It may be another module than at the last opening, whose stored values nobody has seen.
+            self._stored_blind.clear()
         self._store_off("S")
         self._store_off("P")
         self._arm_watchdog()
@@ -54,10 +60,15 @@ class DconBoard:
         """A bit for each input whose contact is closed."""
         if self._line.now_s() - self._audited_s >= AUDIT_INTERVAL_S:
             self._audit()
-        outputs, closed_inputs = self._read_levels()
-        if outputs != self._outputs:
-            raise DeviceError("the board's relays are not as commanded; it has restarted or tripped")
-        return closed_inputs
+        # A sum of 8 bits passes some garbled replies, so a change is believed only when it is read twice.
+        for _ in range(_MAX_READINGS):
+            before, (outputs, self._inputs) = self._inputs, self._read_levels()
+            if outputs != self._outputs:
+                raise DeviceError("the board's relays are not as commanded; it has restarted or tripped")
+            if self._inputs == before:
+                break
+        # A contact that is still bouncing counts as open, which proves nothing.
+        return self._inputs & before
 
     def energise(self, until_s: float) -> bool:
         with suppress(_VoteExpiredError):

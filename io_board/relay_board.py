@@ -7,6 +7,7 @@ from crossing.errors import InputError
 from crossing.site import Board
 from io_board.dcon import DconBoard
 from io_board.inputs import Reading
+from io_board.waveshare import WaveshareBoard
 
 
 class RelayBoard(Protocol):
@@ -14,6 +15,9 @@ class RelayBoard(Protocol):
 
     Every call has a deadline. After a `DeviceError`, close the board and open it again.
     """
+
+    identity: str
+    """What is known of the board since its last opening."""
 
     def open(self) -> None:
         """Leave the relay off, and the board's own timeout set and read back."""
@@ -35,11 +39,18 @@ class RelayBoard(Protocol):
         ...
 
 
-DRIVERS: dict[str, Callable[[Board], RelayBoard]] = {"dcon": DconBoard.on_port}
+DRIVERS: dict[str, Callable[[Board], RelayBoard]] = {
+    "dcon": DconBoard.on_port,
+    "waveshare": WaveshareBoard.on_port,
+}
+"""No entry points here: a voter runs no code from outside this package."""
 
 
 def relay_board_for(board: Board, channel: str) -> RelayBoard:
     """The board's driver, not yet open, or an `InputError` that names the table and the key."""
-    if board.driver not in DRIVERS:
-        raise InputError(f"board: {channel}: driver {board.driver!r} is not one of {', '.join(DRIVERS)}")
-    return DRIVERS[board.driver](board)
+    try:
+        if board.driver not in DRIVERS:
+            raise InputError(f"driver {board.driver!r} is not one of {', '.join(DRIVERS)}")
+        return DRIVERS[board.driver](board)
+    except InputError as error:
+        raise InputError(f"board: {channel}: {error}") from None

@@ -1,15 +1,20 @@
-"""What a radar node needs of any make of radar, and the makes that there are drivers for."""
+"""What a radar node needs of any make of radar, and how the driver of a make is found."""
 
-from collections.abc import Callable
-from typing import Protocol
+from dataclasses import replace
+from typing import ClassVar, Protocol, Self, cast
+
+import numpy as np
 
 from crossing.errors import InputError
-from crossing.frame import Frame, FrameFormat
+from crossing.frame import Frame, FrameFormat, Samples
 from crossing.recording import live_format
 from crossing.site import Radar, Site
-from radar_node.position2go import Position2Go
+from radar_node.interference import MAX_BLINDED_SHARE, Transmitter, blinded_share
+from radar_node.plug_ins import load_plug_in, plug_in_names
 
 BAND_HZ = (24.00e9, 24.25e9)
+FRONT_ENDS = "lxradar.front_ends"
+"""The group of entry points. Each is named as a site file's `driver` is, and points to a `Driver` class."""
 
 
 class FrontEnd(Protocol):
@@ -31,24 +36,89 @@ class FrontEnd(Protocol):
         ...
 
 
-DRIVERS: dict[str, Callable[[FrameFormat, str], FrontEnd]] = {"position2go": Position2Go.on_port}
-"""Each takes the format and the port, touches no device, and raises `InputError` for a format beyond it."""
+class Driver(FrontEnd, Protocol):
+    chirps_between_frames: ClassVar[bool]
+    """True unless the transmitter is known to rest between one frame's chirps and the next's."""
+    identity: str
+    """What the radar said of itself at the last opening."""
+
+    @classmethod
+    def on_port(cls, frame_format: FrameFormat, port: str) -> Self:
+        """Touches no device, and raises `InputError` for a format that the radar cannot deliver."""
+        ...
 
 
-def front_end_for(site: Site, radar: Radar) -> FrontEnd:
+class Receivers:
+    """A driver, with its receivers in the order that the rest of the node expects."""
+
+    def __init__(self, driver: Driver, mirrored: bool) -> None:
+        self.driver = driver
+        self._mirrored = mirrored
+
+    def open(self) -> None:
+        self.driver.open()
+
+    def read(self) -> Frame:
+        frame = self.driver.read()
+        if not self._mirrored:
+            return frame
+        return replace(frame, samples=cast(Samples, np.ascontiguousarray(frame.samples[:, :, ::-1])))
+
+    def close(self) -> None:
+        self.driver.close()
+
+
+def driver_named(name: str) -> type[Driver]:
+    if (driver := load_plug_in(FRONT_ENDS, name)) is None:
+        known = ", ".join(plug_in_names(FRONT_ENDS)) or "those installed; install lxradar with pip"
+        raise InputError(f"driver {name!r} is not one of {known}")
+    return cast(type[Driver], driver)
+
+
+def blinded_by(site: Site, radar: Radar) -> dict[str, float]:
+    """By each other radar's id, the greatest share of this radar's frames that it can spoil."""
+    return {
+        other.id: blinded_share(site.waveform_of(radar), _transmitter(site, other))
+        for other in site.radars
+        if other.id != radar.id
+    }
+
+
+def front_end_for(site: Site, radar: Radar) -> Receivers:
     """The radar's driver, not yet open, or an `InputError` that names the radar and the key."""
-    start_hz = site.waveform.start_hz
-    stop_hz = start_hz + site.waveform.bandwidth_hz
     try:
-        if radar.driver not in DRIVERS:
-            raise InputError(f"driver {radar.driver!r} is not one of {', '.join(DRIVERS)}")
+        make = driver_named(radar.driver)
         if not radar.port:
             raise InputError('the key port is missing; add it, such as port = "/dev/ttyACM0"')
-        if start_hz < BAND_HZ[0] or stop_hz > BAND_HZ[1]:
-            raise InputError(
-                f"the sweep from {start_hz / 1e9:g} to {stop_hz / 1e9:g} GHz leaves the band of "
-                "24.00 to 24.25 GHz; correct start_hz and bandwidth_hz"
-            )
-        return DRIVERS[radar.driver](live_format(site, radar), radar.port)
+        _check_band(live_format(site, radar))
+        driver = make.on_port(live_format(site, radar), radar.port)
+        _check_interference(blinded_by(site, radar))
     except InputError as error:
         raise InputError(f'radar "{radar.id}": {error}') from None
+    return Receivers(driver, radar.mirrored)
+
+
+def _transmitter(site: Site, radar: Radar) -> Transmitter:
+    """A radar on another computer may have a driver that is not installed here. The worst is then assumed."""
+    driver = load_plug_in(FRONT_ENDS, radar.driver)
+    return Transmitter(site.waveform_of(radar), driver is None or driver.chirps_between_frames)
+
+
+def _check_band(frame_format: FrameFormat) -> None:
+    start_hz = frame_format.waveform.start_hz
+    stop_hz = start_hz + frame_format.waveform.bandwidth_hz
+    if start_hz < BAND_HZ[0] or stop_hz > BAND_HZ[1]:
+        raise InputError(
+            f"the sweep from {start_hz / 1e9:g} to {stop_hz / 1e9:g} GHz leaves the band of "
+            "24.00 to 24.25 GHz; correct start_hz and bandwidth_hz"
+        )
+
+
+def _check_interference(shares: dict[str, float]) -> None:
+    if (total := sum(shares.values())) > MAX_BLINDED_SHARE:
+        worst = max(shares, key=shares.__getitem__)
+        raise InputError(
+            f"the other radars could blind it in {min(total, 1):.1%} of its frames, above the limit of "
+            f'{MAX_BLINDED_SHARE:.0%}; give it or "{worst}" a [radar.waveform] whose bandwidth_hz / sweep_s '
+            "is further from the other's"
+        )

@@ -22,7 +22,10 @@ _FRAME_HEADER = struct.Struct("<xIIBIBBBB")
 
 
 class Position2Go:
+    chirps_between_frames = False
+
     def __init__(self, frame_format: FrameFormat, line: Line) -> None:
+        self.identity = ""
         self._settings = Settings.of(frame_format)
         self._waveform = frame_format.waveform
         self._line = line
@@ -94,6 +97,8 @@ class Position2Go:
         spacing_m = RX_SPACINGS_M.get((major, minor))
         if spacing_m and not self._settings.fits_spacing(spacing_m):
             raise DeviceError(f"the radar is hardware {major}.{minor}; set rx_spacing_m = {spacing_m}")
+        version = ".".join(map(str, self._get(_BASE, 0x20, 0x21, "<BBB", "its version")))
+        self.identity = f"Position2Go, firmware {version}, hardware {major}.{minor}"
 
     def _configure(self) -> None:
         settings = self._settings

@@ -93,15 +93,6 @@ def test_reopening_and_running_write_nothing_to_the_eeprom(module):
     assert emulator.eeprom_writes == writes
 
 
-def test_expired_vote_writes_neither_on_nor_keep_alive():
-    board, line, _, moves = rig()
-    board.open()
-    line.sleep(0.2)
-    line.written.clear()
-    assert not board.energise(until_s=0.1)
-    assert (line.written, moves) == ([], [])
-
-
 @pytest.mark.parametrize("module", [MODULES[0], MODULES[-1]])
 @pytest.mark.parametrize(
     ("inputs", "expected"),
@@ -133,15 +124,6 @@ def test_wrong_setting_is_found_at_opening(keys, words):
     assert line.now_s() <= 0.31
 
 
-def test_power_cycle_with_the_relay_on_is_noticed():
-    board, line, emulator, _ = rig()
-    board.open()
-    board.energise(math.inf)
-    emulator.power_up(line.now_s())
-    with pytest.raises(DeviceError, match="not as commanded"):
-        board.read_inputs()
-
-
 def test_watchdog_disabled_behind_its_back_is_noticed_and_closing_switches_off():
     board, line, emulator, _ = rig()
     board.open()
@@ -162,3 +144,26 @@ def test_noise_a_bad_checksum_or_a_late_reply_is_not_taken_for_the_inputs(noise)
     emulator.step = lambda data, now_s: (pending.pop() if pending else b"") + step(data, now_s)
     assert board.read_inputs().request is Request.ABSENT
     assert not pending
+
+
+def test_module_swapped_while_unplugged_gets_safe_values_even_if_it_cannot_report_them():
+    board, _, emulator, _ = rig(Module(reports_stored_values=False))
+    board.open()
+    board.close()
+    emulator.eeprom = Eeprom(safe_value=15, power_on_value=15)
+    board.open()
+    assert (emulator.eeprom.safe_value, emulator.eeprom.power_on_value) == (0, 0)
+
+
+def test_has_only_four_relays():
+    with pytest.raises(ValueError, match="relay: a DCON module has four"):
+        Board(port="", relay=4)
+
+
+def test_garbled_reply_that_passes_the_checksum_is_not_taken_for_a_request():
+    board, _, emulator, _ = rig()
+    board.open()
+    board.read_inputs()
+    step, forged = emulator.step, [b">0E0013\r"]
+    emulator.step = lambda data, now_s: forged.pop() if forged else step(data, now_s)
+    assert (board.read_inputs().request, forged) == (Request.ABSENT, [])

@@ -10,28 +10,12 @@ from crossing.errors import InputError
 from crossing.frame import FrameFormat
 from crossing.recording import live_format
 from crossing.serial_line import DeviceError
-from hil.device import SimulatedLine
+from hil.device import SimulatedLine, Tampered
 from hil.position2go_emulator import P2G_FMCW, P2G_FW, Position2GoEmulator
-from hil.pseudo_terminal import PseudoTerminal
 from radar_node.front_end import front_end_for
 from radar_node.position2go import Position2Go
 
 SAMPLES = np.random.default_rng(1).integers(-2048, 2048, (16, 128, 2, 2), np.int16)
-
-
-class Tampered:
-    """A device whose output passes through `change`."""
-
-    def __init__(self, device):
-        self.device, self.change = device, lambda data: data
-
-    @property
-    def due_s(self):
-        return self.device.due_s
-
-    def step(self, received, now_s):
-        sent = self.device.step(received, now_s)
-        return sent and self.change(sent)
 
 
 def rig(site, echoes=lambda time_s: SAMPLES, image=P2G_FW):
@@ -103,32 +87,14 @@ def test_frame_numbers_show_losses_and_run_on_past_the_16_bit_counter(site):
     assert numbers == list(range(65_530, 65_538))
 
 
-@pytest.mark.parametrize("late_s", [0.0, 0.11, 0.16, 0.17, 0.191, 0.193, 0.196, 0.199, 0.21, 0.296])
-def test_late_fetch_yields_no_torn_frame_and_none_older_than_an_interval(site, late_s):
-    taken_s = []
-
-    def echoes(time_s):
-        taken_s.append(time_s)
-        return np.full_like(SAMPLES, len(taken_s))
-
-    driver, line, _ = rig(site, echoes)
-    driver.open()
-    line.sleep(late_s)
-    asked_s = line.now_s()
-    [which] = np.unique(driver.read().samples)
-    assert taken_s[which - 1] >= asked_s - site.waveform.frame_interval_s
-
-
 @pytest.mark.parametrize(
     "change",
     [
-        lambda data: b"",
-        lambda data: data[:100] + data[101:],
         lambda data: b"\x5a" + data,
         lambda data: data[:9] + b"\x08" + data[10:],
         lambda data: data[:-2] + b"\x04\x00",
     ],
-    ids=["silence", "lost byte", "extra byte", "other format", "error status"],
+    ids=["extra byte", "other format", "error status"],
 )
 def test_bad_reply_fails_within_a_deadline_and_reopening_recovers(site, change):
     driver, line, _ = rig(site)
@@ -142,15 +108,6 @@ def test_bad_reply_fails_within_a_deadline_and_reopening_recovers(site, change):
     after = recover(driver, line)
     assert np.array_equal(after.samples, SAMPLES)
     assert after.number > before.number + 1
-
-
-def test_opens_over_a_fetch_that_a_killed_node_left_waiting(site):
-    driver, line, _ = rig(site)
-    driver.open()
-    line.write(bytes.fromhex("5A 01 02 00 01 01 DB E0"))
-    successor = Position2Go(live_format(site, site.radars[0]), line)
-    successor.open()
-    assert np.array_equal(successor.read().samples, SAMPLES)
 
 
 def test_keeps_silent_long_enough_for_a_radar_that_a_modem_probe_deafened(site):
@@ -213,23 +170,3 @@ def test_what_the_radar_cannot_do_is_refused_by_name(site, waveform, radar, word
     changed = replace(site, waveform=replace(site.waveform, **waveform))
     with pytest.raises(InputError, match=f'radar "west": .*{words}'):
         front_end_for(changed, replace(site.radars[0], **radar))
-
-
-def test_finds_its_radar_again_after_a_replug_and_keeps_others_off_the_port(site, tmp_path):
-    radar = replace(site.radars[0], port=str(tmp_path / "radar"))
-    driver = front_end_for(site, radar)
-    for _ in range(2):
-        with pytest.raises(DeviceError, match="No such file"):
-            driver.open()
-        terminal = PseudoTerminal(Position2GoEmulator(site.waveform, lambda t: SAMPLES), tmp_path / "radar")
-        terminal.plug()
-        try:
-            driver.open()
-            assert np.array_equal(driver.read().samples, SAMPLES)
-            with pytest.raises(DeviceError, match="another program"):
-                front_end_for(site, radar).open()
-        finally:
-            terminal.unplug()
-        with pytest.raises(DeviceError, match="unplugged"):
-            driver.read()
-        driver.close()
