@@ -28,7 +28,7 @@ class Acquisition:
         self._detect = detect
         self._link = link
         self._offline = Verdict.blind(len(site.zone.cells), Reason.RADAR_OFFLINE)
-        self._interval_s = site.waveform.frame_interval_s
+        self._interval_s = site.frame_interval_s
         self._patience_s = site.max_age_s / 2
         self._device_error = ""
         self._reopening = BackOff(first_s=0.1, longest_s=2.0)
