@@ -12,7 +12,7 @@ from crossing.errors import InputError
 from crossing.frame import Samples
 from crossing.link import CHANNELS
 from crossing.recording import live_format
-from crossing.site import Board, Boards, Radar, Site
+from crossing.site import Board, Boards, Radar, Site, load_site
 from hil.makes import BOARDS, RADARS
 from hil.pseudo_terminal import PseudoTerminal
 from hil.wiring import Wiring
@@ -141,8 +141,17 @@ class EmulatedCrossing:
         return self.wiring.closed_inputs(channel, board, self.barriers_down(time_s))
 
 
-def check_emulable(site: Site) -> None:
-    """Raise `InputError` for a site that its own drivers would refuse, or that has no emulators."""
+def load_emulable_site(path: Path) -> Site:
+    """Refuses a site that its own drivers would refuse, or that has no emulators."""
+    site = load_site(path)
+    try:
+        _check_emulable(site)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return site
+
+
+def _check_emulable(site: Site) -> None:
     site = _rewire(site, Path("/"))
     for radar in site.radars:
         front_end_for(site, radar)

@@ -27,6 +27,13 @@ class WaveshareBoard:
             )
         if board.address == 0:
             raise InputError("address 0 is Modbus's broadcast, which no board answers; give 1 to 255")
+        wired = (board.request_input, board.no_request_input, board.own_relay_input, board.other_relay_input)
+        # With no voter running, that input alone could close the relay.
+        if board.relay in wired:
+            raise InputError(
+                f"a new Waveshare board may let relay {board.relay} follow input {board.relay}, which is wired; "
+                f"use one whose input is free, such as relay = {min(set(range(_RELAYS)) - set(wired))}"
+            )
         self.identity = ""
         self._board = board
         self._line = line

@@ -7,8 +7,6 @@ from typing import Annotated
 import msgspec
 import typer
 
-from crossing.errors import InputError
-from crossing.site import load_site
 from lxradar.arguments import Json, SitePath
 from lxradar.run import tolerate_any_text
 
@@ -44,7 +42,7 @@ def emulate(
 
     While it runs, type close or open for the barriers, play SCENE, put X Y for a target, empty, or quit.
     """
-    from hil.emulated_crossing import check_emulable
+    from hil.emulated_crossing import load_emulable_site
     from hil.emulation import ORDERS, Emulation, Happening, run_emulation
     from sim.scene import load_scene
 
@@ -60,11 +58,7 @@ def emulate(
         print(line, flush=True)
 
     tolerate_any_text()
-    site = load_site(site_path)
-    try:
-        check_emulable(site)
-    except InputError as error:
-        raise InputError(f"{site_path}: {error}") from None
+    site = load_emulable_site(site_path)
     scene = load_scene(scene_path, site) if scene_path else None
     start = partial(Emulation, scene=scene, loop=loop, closed=closed)
     run_emulation(site, copy_path or site_path.with_suffix(".emulated.toml"), installation, start, tell)

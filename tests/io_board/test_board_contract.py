@@ -24,7 +24,9 @@ MAKES = {"dcon": DconBoard, "waveshare": WaveshareBoard}
 
 class Rig:
     def __init__(self, make, **keys):
-        self.settings = Board(**{"port": "", "driver": make, "baud": 9600, "relay": 2} | keys)
+        relay = {"dcon": 2, "waveshare": 6}[make]
+        self.on = 1 << relay
+        self.settings = Board(**{"port": "", "driver": make, "baud": 9600, "relay": relay} | keys)
         self.inputs, self.moves = 0b1110, []
         self.emulator = BOARDS[make](self.settings, lambda t: self.inputs, lambda *m: self.moves.append(m))
         self.line = SimulatedLine(Tampered(self.emulator))
@@ -71,7 +73,7 @@ def test_relay_holds_while_energised_and_drops_one_timeout_later(make, watchdog_
         rig.board.read_inputs()
     rig.line.sleep(1.0)
     [(on, _), (off, dropped_s)] = rig.moves
-    assert (on, off) == (4, 0)
+    assert (on, off) == (rig.on, 0)
     assert watchdog_s - 0.01 <= dropped_s - last_s <= watchdog_s + 1e-9
 
 
@@ -83,7 +85,7 @@ def test_relay_that_has_timed_out_is_not_brought_back_unnoticed(rig, call):
         call(rig.board)
     rig.board.close()
     rig.board.open()
-    assert [relays for relays, _ in rig.moves] == [4, 0]
+    assert [relays for relays, _ in rig.moves] == [rig.on, 0]
 
 
 def test_expired_vote_writes_nothing(rig):

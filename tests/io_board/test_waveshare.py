@@ -18,6 +18,7 @@ from io_board.waveshare import WaveshareBoard
 def rig(inputs=0b1110, **keys):
     emulator = WaveshareEmulator(Firmware(), lambda time_s: inputs)
     line = SimulatedLine(Tampered(emulator))
+    keys = {"request_input": 4} | keys
     return WaveshareBoard(Board(port="", driver="waveshare", baud=9600, **keys), line), line, emulator
 
 
@@ -58,7 +59,7 @@ def test_board_that_keeps_following_its_inputs_is_refused_for_a_minute(monkeypat
 
 
 def test_all_eight_relays_and_inputs_can_be_used():
-    board, _, emulator = rig(0b1000_0000, relay=7, request_input=7)
+    board, _, emulator = rig(0b0100_0000, relay=7, request_input=6)
     board.open()
     board.energise(math.inf)
     assert (board.read_inputs().request, emulator.relays) == (Request.PRESENT, 0x80)
@@ -66,7 +67,7 @@ def test_all_eight_relays_and_inputs_can_be_used():
 
 @pytest.mark.parametrize(
     "noise",
-    [b"\x01\x02\x01\x01\x00\x00", with_crc(b"\x02\x02\x01\x01"), bytes.fromhex("01 02 00 00 00 08 79 CC")],
+    [b"\x01\x02\x01\x10\x00\x00", with_crc(b"\x02\x02\x01\x10"), bytes.fromhex("01 02 00 00 00 08 79 CC")],
     ids=["bad CRC", "other unit", "adapter's echo"],
 )
 def test_only_the_awaited_frame_is_taken_for_the_inputs(noise):
@@ -92,7 +93,14 @@ def test_bus_that_is_never_silent_is_given_up():
     assert line.now_s() < 0.2
 
 
-@pytest.mark.parametrize(("keys", "words"), [({}, "set baud"), ({"baud": 9600, "address": 0}, "broadcast")])
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({}, "set baud"),
+        ({"baud": 9600, "address": 0}, "broadcast"),
+        ({"baud": 9600}, "follow input 0.*relay = 4"),
+    ],
+)
 def test_what_the_board_cannot_do_is_refused_by_name(keys, words):
     with pytest.raises(InputError, match=f"board: b: .*{words}"):
         relay_board_for(Board(port="", driver="waveshare", **keys), "b")

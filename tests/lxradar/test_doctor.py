@@ -43,7 +43,7 @@ class Cabinet:
         return BOARDS[board.driver](
             board,
             lambda time_s: self.wiring.closed_inputs(name, board, self.barriers_down),
-            lambda relays, time_s: self.wiring.drive(name, bool(relays & 1), time_s),
+            lambda relays, time_s: self.wiring.drive(name, bool(relays >> board.relay & 1), time_s),
         )
 
     def examine(self, sleep=None):
@@ -110,7 +110,6 @@ def test_faulty_relay_is_found_and_the_series_contact_never_closes(mixed, fault)
 @pytest.mark.parametrize(("barriers_down", "stuck"), [(True, {}), (False, {0: True}), (False, {3: False})])
 def test_no_relay_is_energised_unless_barriers_and_relays_read_open(mixed, barriers_down, stuck):
     cabinet = Cabinet(mixed)
-    cabinet.emulators["b"].modes = [0] * 8
     cabinet.barriers_down, cabinet.wiring.stuck_inputs["a"] = barriers_down, stuck
     assert ("a", "inputs") in failures(cabinet.examine())
     assert cabinet.wiring.contacts.movements() == []
