@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crossing.site import Radar
 
-Reals = NDArray[np.float64]
+Reals = NDArray[np.floating[Any]]
 
 NOISE_STEPS_DB = (0, 6, 12, 18)
 """The rises in noise under which each cell is tried. Beyond the last, a radar reports that it is jammed."""

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
@@ -117,6 +118,14 @@ class RawCapture:
         if layout.swap_iq and capture.format.real:
             raise InputError(f'{path}: holds real samples; add "part" to the axes, or remove swap_iq')
         return capture
+
+    def cut(self, span: str) -> "RawCapture":
+        """The frames FIRST:END. Either may be left out."""
+        if found := re.fullmatch(r"(\d{0,9}):(\d{0,9})", span.strip()):
+            first, end = int(found[1] or 0), int(found[2] or len(self))
+            if first < end <= len(self):
+                return RawCapture(self.path, self.layout, self.values[first:end])
+        raise InputError(f"--frames {span!r} is no part of {self.path}, whose frames are 0:{len(self)}")
 
     @property
     def format(self) -> FrameFormat:

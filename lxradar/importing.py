@@ -21,6 +21,9 @@ def import_array(
     member: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which array of an npz or mat file.")
     ] = None,
+    frames: Annotated[
+        str, typer.Option(metavar="FIRST:END", help="Only these, counted from 0. 0:50 is the first fifty.")
+    ] = ":",
     force: Annotated[bool, typer.Option("--force", help="Replace a recording of that name.")] = False,
 ) -> None:
     """Turn one radar's raw array into a recording."""
@@ -32,7 +35,7 @@ def import_array(
     layout = load_layout(layout_path)
     for written in (output, output.with_suffix(DATA_SUFFIX)):
         check_vacant(written, force)
-    capture = RawCapture.open(path, layout, member)
+    capture = RawCapture.open(path, layout, member).cut(frames)
     excess_db = capture.negative_excess_db()
     write_track(output, capture.format, capture, ORIGIN)
 

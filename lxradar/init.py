@@ -41,6 +41,7 @@ def init(
     """Write a commented site file, with places proposed for the radars and reflectors."""
     from planning.new_site import BOARD_MAKES, RADAR_MAKES, new_site
     from planning.site_file import site_file_text
+    from radar_node.front_end import front_end_for
 
     tolerate_any_text()
     check_vacant(site_path, force)
@@ -55,6 +56,8 @@ def init(
     name = (name or site_path.stem).encode(errors="replace").decode()
     try:
         site = new_site(name, width_m, depth_m, skew_deg, radars, boards)
+        for radar in site.radars:
+            front_end_for(site, radar)
     except InputError as error:
         raise InputError(f"{site_path}: is not written: {error}") from None
     with replace_atomically(site_path) as stream:

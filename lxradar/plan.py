@@ -100,9 +100,11 @@ def _figures(traffic: "TrafficAssessment") -> dict[str, Any]:
             "boresight_deg": view.radar.boresight_deg,
             "reference_m": view.radar.reference.position_m,
             "provable_share": round(float((view.margin_db >= 0).mean()), 4),
-            "stop_line_deg": round(traffic.stop_line_deg(view), 1),
+            "blinded_share": {
+                each.name: round(float(traffic.blinded_shares(each)[index]), 4) for each in (CAR, LORRY)
+            },
         }
-        for view in assessment.views
+        for index, view in enumerate(assessment.views)
     ]
     return {
         "site": assessment.site.name,
@@ -123,7 +125,7 @@ def _as_text(figures: dict[str, Any], proposal_path: Path | None) -> str:
         lines.append(
             f'  radar "{radar["id"]}" at {radar["position_m"]}, {radar["boresight_deg"]:g}°, reflector at '
             f"{radar['reference_m']}: can prove {radar['provable_share']:.0%} of the zone; "
-            f"its stop line is {radar['stop_line_deg']:.0f}° off boresight"
+            f"cars blind {radar['blinded_share']['car']:.1%} of that, lorries {radar['blinded_share']['lorry']:.1%}"
         )
     if figures["refusal"]:
         lines.append(f"  refused: {figures['refusal']}".replace("\n", "\n  "))

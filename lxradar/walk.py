@@ -74,7 +74,9 @@ def walk(
     check_seconds(seconds)
     output = output or site_path.with_suffix(f".walk-{began:%Y%m%dT%H%M%SZ}.json")
     _check_output(output)
-    radars = chosen_radars(site_path, site, radar_ids or (recording and [radar.id for radar in site.radars]))
+    if recording and not radar_ids:
+        radar_ids = [radar.id for radar in site.radars]
+    radars = chosen_radars(site_path, site, radar_ids)
     baseline = (load_baseline if recording else load_live_baseline)(
         baseline_path or site_path.with_suffix(".baseline"), site
     )

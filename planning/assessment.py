@@ -14,10 +14,10 @@ from planning.traffic import CAR, LORRY, Vehicle, queues
 QUEUES = 64
 NEAR_M = 12.0
 """Zones that lie within this of a radar have done markedly better in campaigns."""
-ASIDE_DEG = 65.0
-"""So have radars whose own stop line lies farther off boresight than this."""
 SIGHT_CLEARANCE_M = 0.5
-MAX_BLOCKED_SHARE = 0.1
+MAX_OFF_CENTRE_DEG = 10.0
+MAX_BLINDED_SHARE = 0.1
+"""Of the zone, by lorries, for one radar."""
 
 
 class Assessment:
@@ -71,6 +71,12 @@ class Assessment:
                 f"{NEAR_M:g} m waiting traffic stops more trains, so add a radar"
             )
         for view in self.views:
+            off_deg = (view.azimuths_deg.min() + view.azimuths_deg.max()) / 2
+            if view.watched.mean() > 0.9 and abs(off_deg) > MAX_OFF_CENTRE_DEG:
+                yield (
+                    f'radar "{view.radar.id}": points {abs(off_deg):.0f}° beside the middle of the zone, which '
+                    f"stops more trains; try boresight_deg = {(view.radar.boresight_deg + off_deg) % 360:.0f}"
+                )
             if (view.at_reflector & view.watched).any():
                 yield (
                     f'radar "{view.radar.id}": its reflector is at the range of part of the zone, and hides it; '
@@ -106,26 +112,30 @@ class TrafficAssessment:
 
     def blocking_queues(self, vehicle: Vehicle) -> int:
         """Of `QUEUES`, those that leave some cell to no radar."""
-        return int(self.blinded[vehicle].all(axis=0).any(axis=1).sum())
+        return int(np.sum(np.any(np.all(self.blinded[vehicle], axis=0), axis=1)))
 
-    def stop_line_deg(self, view: View) -> float:
-        """How near to boresight the stop line at the radar's own end comes."""
-        lines = [view.polar(self.ground.stop_line(end)) for end in (-1, 1)]
-        return float(abs(min(lines, key=lambda line: line[0].mean())[1]).min())
+    def blinded_shares(self, vehicle: Vehicle) -> Reals:
+        """For each radar, the share of what it could prove that the average queue takes from it."""
+        provable = (self.open_road.margin_db >= 0)[:, None]
+        lost = np.sum(self.blinded[vehicle] & provable, axis=2).mean(axis=1)
+        return np.asarray(lost / provable.sum(axis=(1, 2)).clip(1))
 
     def advice(self) -> Iterator[str]:
         yield from self.open_road.advice()
-        if (count := self.blocking_queues(LORRY)) > MAX_BLOCKED_SHARE * QUEUES:
-            yield (
-                f"{count} of {QUEUES} queues of lorries would stop the train; keep each radar's own stop line "
-                f"{ASIDE_DEG:g}° off boresight, add a radar, or use four receivers and 250 MHz"
-            )
+        for view, share in zip(self.open_road.views, self.blinded_shares(LORRY), strict=True):
+            if share > MAX_BLINDED_SHARE:
+                yield (
+                    f'radar "{view.radar.id}": lorries blind it in {share:.0%} of its cells, which stops trains; '
+                    "try --propose, stop lines farther back, or four receivers and 250 MHz"
+                )
         for view in self.open_road.views:
             radar = view.radar
             mast, reflector = places([radar.position_m, radar.reference.position_m])
             for key, point in (("position_m", mast), ("reference", reflector)):
                 if self.ground.road.clearance_m(point) < 0:
                     yield f'radar "{radar.id}": its {key} is on the road; move it, or give --road-deg'
+                elif self.ground.railway.clearance_m(point) < 0:
+                    yield f'radar "{radar.id}": its {key} is in line with the zone; check that trains clear it'
             if crosses_queue(self.ground, mast, reflector):
                 yield (
                     f'radar "{radar.id}": waiting traffic would hide its reflector; '
@@ -133,12 +143,14 @@ class TrafficAssessment:
                 )
 
 
-def crosses_queue(ground: Ground, mast: complex, reflector: complex) -> bool:
+def crosses_queue(
+    ground: Ground, mast: complex, reflector: complex, clearance_m: float = SIGHT_CLEARANCE_M
+) -> bool:
     """Whether a line of sight passes over the road where vehicles wait, or nearly so."""
     sight = ground.road.local(np.linspace(mast, reflector, 100))
     sight = sight[ground.road.clearance_m(sight * ground.road.direction) < 0]
     for end, line in ground.waiting_edges.items():
-        if np.any(end * (sight.real - np.interp(sight.imag, line.imag, line.real)) > -SIGHT_CLEARANCE_M):
+        if np.any(end * (sight.real - np.interp(sight.imag, line.imag, line.real)) > -clearance_m):
             return True
     return False
 
@@ -150,7 +162,8 @@ def _cause(view: View, cell: int) -> str:
     if not view.in_reach[cell]:
         return f"at {range_m:.1f} m it is out of the waveform's reach; check position_m and samples_per_chirp"
     if view.at_reflector[cell]:
-        return f"it lies at the reflector's range of {range_m:.1f} m; move reference beyond the zone"
+        reflector_m = view.radar.polar(view.radar.reference.position_m)[0]
+        return f"it lies at the reflector's range of {reflector_m:.1f} m; move reference beyond the zone"
     return (
         f"at {range_m:.1f} m and {azimuth_deg:+.0f}° the smallest obstacle is {-view.margin_db[cell]:.0f} dB too "
         "faint; check position_m, boresight_deg, chirps_per_frame and min_obstacle_rcs_m2"

@@ -62,8 +62,7 @@ def concerns(site: Site, radars: Sequence[RadarFigures]) -> Iterator[str]:
         yield f"{alone} cells rest on one radar, so no other vouches for what is shadowed from it there"
     dates = [take.date for take in radars[0].takes if take.date]
     if len(dates) > 1 and max(dates) - min(dates) < LEAST_SPAN:
-        minutes = (max(dates) - min(dates)).total_seconds() / 60
-        yield f"the recordings span only {minutes:.0f} minutes, which shows little of a day's drift"
+        yield f"the recordings span less than {LEAST_SPAN.seconds // 3600} hours, which shows little of a day's drift"
     best_db = max(_normal_sensitivity_db(figures, site) for figures in radars)
     for figures in radars:
         radar = figures.radar

@@ -32,6 +32,8 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "lxradar",
     "text.parse_math": False,  # a site's name may hold a dollar sign
     "font.size": 8.5,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.07,
     "text.color": INK,
     "axes.titlesize": 9.5,
     "axes.titlelocation": "left",

@@ -27,8 +27,10 @@ WEATHER_DB = 6.0
 REFLECTOR_BINS = 0.4
 """This near to its range, a reflector's own creep hides the zone in every direction."""
 CLUTTER_DB = -22.0
-"""What the track's creep leaves in each range bin, against the smallest obstacle on boresight."""
+"""What the track's creep leaves in each range bin, against the smallest obstacle."""
 _REFLECTOR_CREEP = 0.15
+_SPILL = 0.8
+"""With `CLUTTER_DB`, chosen to match the detector's own maps on simulated crossings."""
 _WINDOW_LOSS = 1.5
 _SKIRT_DB = -25.0
 
@@ -107,18 +109,20 @@ class View:
     def margin_beside_db(self, echoes: Places, rcs_m2: Reals) -> Reals:
         """`[queue, cell]`: the margin that is left beside each row of `echoes`, with the track's clutter."""
         ranges_m, azimuths_deg = self.polar(echoes)
-        powers = self.power(rcs_m2, ranges_m, azimuths_deg) / self._floor(ranges_m)
+        powers = self.power(rcs_m2, ranges_m, azimuths_deg) / self._floor(ranges_m, azimuths_deg)
         column = ranges_m[..., None], azimuths_deg[..., None]
         among = self._correlation(*column, ranges_m[:, None], azimuths_deg[:, None]).astype(np.float64)
         with_cells = self._correlation(*column, self.ranges_m, self.azimuths_deg).astype(np.float64)
         # The small constant keeps the matrix regular at the precision of the correlations.
         among += np.eye(echoes.shape[1]) * (1 / powers[..., None] + 1e-5)
         taken = np.sum(with_cells * (np.linalg.inv(among) @ with_cells), axis=1)
-        floor = self._floor(self.ranges_m) + self._noise - 1
+        floor = self._floor(self.ranges_m, self.azimuths_deg) + self._noise - 1
         return self._as_margin(self._smallest / floor * np.clip(1 - taken, 1e-9, 1))
 
-    def _floor(self, range_m: Reals) -> Reals:
-        return 1 + 10 ** (CLUTTER_DB / 10) * self.power(self._smallest_m2, range_m, 0.0)
+    def _floor(self, range_m: Reals, azimuth_deg: Reals) -> Reals:
+        """Clutter from nearer to boresight spills into a cell at its range, so the beam's edges suffer most."""
+        nearer_deg = _SPILL * np.minimum(abs(azimuth_deg), self.radar.half_view_deg)
+        return 1 + 10 ** (CLUTTER_DB / 10) * self.power(self._smallest_m2, range_m, nearer_deg)
 
     def _correlation(self, range_m: Reals, azimuth_deg: Reals, other_m: Reals, other_deg: Reals) -> Reals:
         """Of two unit echoes: the range response times the array factor."""

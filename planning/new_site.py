@@ -33,8 +33,22 @@ RADAR_MAKES: dict[str, dict[str, Any]] = {
             **_FRAMES,
         },
     },
+    "tinyrad": {
+        "beamwidth_deg": 76.5,
+        "rx_spacing_m": 0.006217,
+        "receivers": 4,
+        "sampling": "real",
+        "waveform": {
+            "start_hz": 24.0e9,
+            "bandwidth_hz": 250e6,
+            "adc_bits": 16,
+            **_FRAMES,
+        },
+    },
 }
-BOARD_MAKES: dict[str, dict[str, Any]] = {"dcon": {}}
+_TINYRAD_CHIRPS_US = ((256, 400), (192, 250), (448, 500), (640, 800), (128, 250))
+"""Sweep and interval. A TinyRad may chirp between its frames, so no two can share a slope."""
+BOARD_MAKES: dict[str, dict[str, Any]] = {"dcon": {}, "waveshare": {"baud": 57600}}
 
 
 def new_site(
@@ -43,7 +57,8 @@ def new_site(
     """The road runs along y, with its left edge on x = 0. The masts and reflectors are proposed."""
     rise_m = round(width_m * math.tan(math.radians(skew_deg)), 2)
     corners = [(0.0, 0.0), (width_m, rise_m), (width_m, round(rise_m + depth_m, 2)), (0.0, depth_m)]
-    waveform = RADAR_MAKES[radars[0]]["waveform"]
+    settings = [_settings(make, radars[:index].count(make)) for index, make in enumerate(radars)]
+    waveform = settings[0]["waveform"]
     unplaced = {"position_m": (0, 0), "boresight_deg": 0, "reference": {"position_m": (0, 0), "rcs_m2": 1}}
     document = {
         "format": SITE_FORMAT,
@@ -51,7 +66,7 @@ def new_site(
         "zone": {"polygon_m": corners},
         "waveform": waveform,
         "radar": [
-            {key: value for key, value in RADAR_MAKES[make].items() if value != waveform}
+            {key: value for key, value in settings[number - 1].items() if value != waveform}
             | unplaced
             | {"id": f"radar-{number}", "driver": make, "port": f"{PORT_FOLDER}/radar-{number}"}
             for number, make in enumerate(radars, 1)
@@ -68,3 +83,13 @@ def new_site(
     site = replace(draft, radars=propose(draft, Ground.of(draft.zone, ROAD_DEG))).finished()
     Assessment(site).require_proof()
     return site
+
+
+def _settings(make: str, earlier: int) -> dict[str, Any]:
+    """Of a radar that follows `earlier` others of its make."""
+    settings = RADAR_MAKES[make]
+    if make != "tinyrad":
+        return settings
+    sweep_us, interval_us = _TINYRAD_CHIRPS_US[earlier % len(_TINYRAD_CHIRPS_US)]
+    chirp = {"samples_per_chirp": sweep_us, "sweep_s": sweep_us / 1e6, "chirp_interval_s": interval_us / 1e6}
+    return settings | {"waveform": settings["waveform"] | chirp}

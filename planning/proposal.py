@@ -16,20 +16,21 @@ from crossing.errors import InputError
 from crossing.geometry import Point
 from crossing.recording import live_format
 from crossing.site import Radar, Reflector, Site
-from planning.assessment import crosses_queue
+from planning.assessment import SIGHT_CLEARANCE_M, crosses_queue
 from planning.ground import Ground, Reals, places
 from planning.margin import SENSITIVITY_DB, WEATHER_DB, Patches, View
 from planning.traffic import LORRY, queues
 
-FROM_ROAD_M = (2.0, 3.0, 4.0)
-FROM_RAILWAY_M = (0.7, 1.5)
-"""Beyond the zone's own extent, so that whatever the zone clears, the posts clear too."""
+FROM_ROAD_M = (2.0, 2.5, 3.0, 4.0)
+MAST_BACK_M, REFLECTOR_BACK_M = 1.5, 0.7
+"""Beyond the zone's own extent, so that whatever the zone clears, the posts clear too.
+Masts 1.5 m back stopped fewer trains in campaigns than masts 0.7 m back."""
 POST_SPACING_M = 1.5
 REFLECTOR_GUARD_BINS = 4.0
-_AIMS = (0.0, 0.33, 0.67, 1.0)
-"""From the middle of the zone's spread in angle, to as far from the radar's own stop line as the beam allows."""
+_SIGHT_CLEARANCES_M = (1.8, SIGHT_CLEARANCE_M)
+"""From the stop lines: over the zone itself if that can be had."""
 _EDGE_SPARE_DEG = 12.0
-_QUEUES, _CELLS = 16, 120
+_QUEUES, _CELLS = 32, 120
 _DIAGONALS = (((1, -1), (-1, 1), (-1, -1), (1, 1)), ((-1, -1), (1, 1), (1, -1), (-1, 1)))
 """The side of the road and of the railway for each radar in turn. The first two face each other."""
 
@@ -47,12 +48,14 @@ def propose(site: Site, ground: Ground, sensitivity_db: float = SENSITIVITY_DB) 
     layouts = []
     for corners in _DIAGONALS:
         options = []
-        for index, radar in enumerate(site.radars):
-            radars = _mountings(ground, radar, corners[index % 4], second=index >= 4)
-            views = (View(site, mounted, patches, sensitivity_db) for mounted in radars)
+        for radar, index in zip(site.radars, _nearest_corners(site, ground, corners), strict=True):
+            mountings = _mountings(ground, radar, corners[index % 4], second=index >= 4)
+            views = (View(site, mounted, patches, sensitivity_db) for mounted in mountings)
             options.append([_Option(v.radar, v.margin_db, v.margin_beside_db(*lorries)) for v in views])
         layouts.append(_best_of(options))
-    radars = [option.radar for option in min(layouts, key=lambda layout: round(_cost(layout), 2))]
+    radars = [
+        option.radar for option in min(layouts, key=lambda layout: _cost(layout) + _moving(site, layout))
+    ]
     posts = [complex(*radar.position_m) for radar in radars]
     for index, radar in enumerate(radars):
         reference = _reflector(site, ground, radar, posts)
@@ -61,26 +64,37 @@ def propose(site: Site, ground: Ground, sensitivity_db: float = SENSITIVITY_DB) 
     return tuple(radars)
 
 
+def _nearest_corners(site: Site, ground: Ground, corners: Sequence[tuple[int, int]]) -> Iterator[int]:
+    """So that a radar called "west" stays in the west."""
+    spots = {index: ground.corner(side, 2.0, end, 1.0) for index, (side, end) in enumerate([*corners] * 2)}
+    free = list(range(len(site.radars)))
+    for radar in site.radars:
+        distances_m = [abs(spots[index] - complex(*radar.position_m)) for index in free]
+        yield free.pop(int(np.argmin(distances_m)))
+
+
+def _moving(site: Site, layout: Sequence[_Option]) -> float:
+    """A small cost, which keeps masts where they are when the other diagonal is no better."""
+    pairs = zip(site.radars, layout, strict=True)
+    return sum(math.dist(radar.position_m, option.radar.position_m) > 4.0 for radar, option in pairs) / len(
+        layout
+    )
+
+
 def _mountings(ground: Ground, radar: Radar, corner: tuple[int, int], second: bool) -> Iterator[Radar]:
     from_road_m = (FROM_ROAD_M[-1] + POST_SPACING_M,) if second else FROM_ROAD_M
-    for road_m, railway_m in product(from_road_m, FROM_RAILWAY_M):
-        mast = ground.corner(corner[0], road_m, corner[1], railway_m)
+    for road_m in from_road_m:
+        mast = ground.corner(corner[0], road_m, corner[1], MAST_BACK_M)
         rays = ground.road.corners - mast
         bearings_deg = np.degrees(np.angle(rays / rays.mean()))
         middle_deg = math.degrees(cmath.phase(rays.mean())) + (bearings_deg.min() + bearings_deg.max()) / 2
-        spare_deg = max(radar.half_view_deg - _EDGE_SPARE_DEG - np.ptp(bearings_deg) / 2, 0.0)
-        # The radar's own stop line lies straight across the road from it.
-        across = -corner[0] * 1j * ground.road.direction
-        away = math.copysign(1.0, cmath.phase(rays.mean() / across))
-        for boresight_deg in sorted({round(middle_deg + away * aim * spare_deg) % 360 for aim in _AIMS}):
-            yield replace(
-                radar,
-                position_m=_rounded(mast),
-                boresight_deg=float(boresight_deg),
-                reference=Reflector(
-                    position_m=_rounded(mast + 1e3), rcs_m2=1.0
-                ),  # placed later, beyond the zone
-            )
+        yield replace(
+            radar,
+            position_m=_rounded(mast),
+            # In campaigns, turning a radar away from its own stop line stopped more trains, not fewer.
+            boresight_deg=float(round(middle_deg) % 360),
+            reference=Reflector(position_m=_rounded(mast + 1e3), rcs_m2=1.0),  # placed later, beyond the zone
+        )
 
 
 def _best_of(options: Sequence[Sequence[_Option]]) -> list[_Option]:
@@ -93,13 +107,15 @@ def _best_of(options: Sequence[Sequence[_Option]]) -> list[_Option]:
 
 
 def _cost(layout: Sequence[_Option]) -> float:
-    """Lower is better: every cell provable, then twice over, then the worst cell's margin in a queue."""
+    """Lower is better: every cell provable, then twice over, then as little as possible blinded by a queue.
+
+    Each radar counts, and not only the best in each cell: a node that is blinded may suspect the echo.
+    """
     open_db = np.sort([option.open_db for option in layout], axis=0)
     queued_db = np.array([option.queued_db for option in layout]).clip(-10, 10)
     unproven, alone = np.mean(open_db[-1] < 0), np.mean(open_db[-2:][0] < WEATHER_DB)
     worst_db = queued_db.max(axis=0).min(axis=1).mean()
-    # A radar that is blinded cannot vouch for what is shadowed from the others.
-    return float(1e4 * unproven + 100 * alone - worst_db + 30 * np.mean(queued_db < 0))
+    return float(1e4 * unproven + 100 * alone + 30 * np.mean(queued_db < 0) - worst_db)
 
 
 def _reflector(site: Site, ground: Ground, radar: Radar, posts: Sequence[complex]) -> Reflector:
@@ -111,7 +127,7 @@ def _reflector(site: Site, ground: Ground, radar: Radar, posts: Sequence[complex
     tried = sorted(
         (
             (float(range_m), float(azimuth_deg))
-            for range_m in np.arange(least_m, min(least_m + 12, site.reach_m(radar)[1] - 0.1), 0.5)
+            for range_m in np.arange(least_m, min(least_m + 8, site.reach_m(radar)[1] - 0.1), 0.5)
             for azimuth_deg in np.arange(-widest_deg, widest_deg, 1.5)
         ),
         key=lambda polar: polar[0] + abs(polar[1]) / 10,
@@ -123,15 +139,15 @@ def _reflector(site: Site, ground: Ground, radar: Radar, posts: Sequence[complex
         in_the_way = (abs(local.imag) < 0.6) & (local.real > 0) & (local.real < abs(spots - mast))
         free = (abs(others[:, None] - spots) >= POST_SPACING_M).all(axis=0) & ~in_the_way.any(axis=0)
         free &= (ground.road.clearance_m(spots) >= POST_SPACING_M) & (
-            ground.railway.clearance_m(spots) >= FROM_RAILWAY_M[0]
+            ground.railway.clearance_m(spots) >= REFLECTOR_BACK_M
         )
         # It vouches for the view of the zone only if its line of sight crosses the zone.
         free &= (
             ground.road.local(spots - mast).imag * ground.road.local(ground.road.corners.mean() - mast).imag
             > 0
         )
-        for spot in spots[free]:
-            if not crosses_queue(ground, mast, spot):
+        for clearance_m, spot in product(_SIGHT_CLEARANCES_M, spots[free]):
+            if not crosses_queue(ground, mast, spot, clearance_m):
                 return Reflector(position_m=_rounded(spot), rcs_m2=100.0 if abs(spot - mast) < 20 else 300.0)
     raise InputError(
         f'radar "{radar.id}": there is no place for its reflector between {least_m:.0f} m, which is beyond the '

@@ -9,27 +9,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon, Wedge
+from matplotlib.patheffects import withStroke
 
 from crossing.site import Radar, Site
 from planning import drawing
 from planning.assessment import QUEUES, TrafficAssessment
 from planning.drawing import ALERT, INK, RULE, SOFT, Scale
-from planning.ground import STOP_LINE_M, Ground, Strip, places
+from planning.ground import STOP_LINE_M, Ground, Reals, Strip, places
+from planning.margin import WEATHER_DB
 from planning.traffic import CAR, LORRY
 
-MARGIN = Scale(
-    (
-        (-math.inf, "< 0", ALERT),
-        (0, "0", "#f7dc8b"),
-        (6, "6", "#dcebf5"),
-        (18, "18", "#a9cde8"),
-        (24, "24", "#74abd4"),
-        (30, "30 or more", "#3c7fb9"),
-    )
-)
+_BLUES = ("#dcebf5", "#b9d7ec", "#8fbcde", "#639fcd", "#3c7fb9")
 BLINDED = Scale(
     (
-        (0, "never", "#eef4f9"),
+        (-1, "never proven", RULE),
+        (0, "never blinded", "#eef4f9"),
         (0.01, "1 %", "#f7dc8b"),
         (0.1, "10 %", "#f0a04b"),
         (0.25, "25 %", "#d6602f"),
@@ -43,8 +37,13 @@ _WIDTH_IN, _COLUMNS = 11.7, 3
 def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | None, path: Path) -> None:
     assessment = traffic.open_road
     site, lorries = assessment.site, traffic.blinded[LORRY]
+    shares = traffic.blinded_shares(LORRY)
     blinded = [("every radar at once", lorries.all(axis=0), site.radars)]
-    blinded += [(radar.id, lorries[index], (radar,)) for index, radar in enumerate(site.radars)]
+    blinded += [
+        (f"{radar.id}: {shares[index]:.1%} on average", lorries[index], (radar,))
+        for index, radar in enumerate(site.radars)
+    ]
+    provable = [assessment.provers > 0, *(assessment.margin_db >= 0)]
     columns = 4 if len(blinded) in (4, 7, 8) else _COLUMNS
     rows = math.ceil(len(blinded) / columns)
     lines = [(ALERT, line) for part in (refusal or "").splitlines() for line in textwrap.wrap(part, 180)]
@@ -52,21 +51,24 @@ def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | N
         (INK, line) for note in notes for line in textwrap.wrap(f"•  {note}", 180, subsequent_indent="    ")
     ]
     heights_in = [
-        max(2 * drawing.map_height_in(site, 3.4) + 1.7, 5.5),
+        max(2 * drawing.map_height_in(site, 3.4) + 2.1, 5.5),
         rows * (drawing.map_height_in(site, _WIDTH_IN / columns - 0.5) + 0.5) + 0.7,
         0.17 * len(lines) + 0.35,
     ]
     with drawing.sheet(_WIDTH_IN, sum(heights_in) + 0.4) as figure:
         figure.suptitle(textwrap.shorten(site.name, 90), x=0.008, ha="left", fontsize=14, fontweight="bold")
-        top, middle, foot = figure.subfigures(3, 1, height_ratios=heights_in)
-        panels = top.subplot_mosaic([["layout", "margin"], ["layout", "count"]], width_ratios=[2, 1])
+        grid = figure.add_gridspec(3, 1, height_ratios=heights_in)
+        top, middle, foot = (figure.add_subfigure(grid[row]) for row in range(3))
+        panels = top.subplot_mosaic(
+            [["layout", "margin"], ["layout", "count"]], width_ratios=[2, 1], gridspec_kw={"hspace": 0.08}
+        )
         _draw_layout(panels["layout"], site, traffic.ground)
         for name, title, values, scale in (
             (
                 "margin",
                 f"Best margin for {site.zone.min_obstacle_rcs_m2:g} m², dB",
                 assessment.margin_db.max(0),
-                MARGIN,
+                _margin_scale(assessment.margin_db.max(0)),
             ),
             ("count", "Radars that can prove each cell", assessment.provers, drawing.RADAR_COUNT),
         ):
@@ -83,7 +85,7 @@ def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | N
         )
         for index, (title, mask, radars) in enumerate(blinded):
             axes = middle.add_subplot(rows, columns, index + 1)
-            drawing.draw_cells(axes, site, mask.mean(axis=0), BLINDED, radars)
+            drawing.draw_cells(axes, site, np.where(provable[index], mask.mean(axis=0), -1), BLINDED, radars)
             axes.set_title(f"For {title}", color=drawing.radar_colour(site, radars[0]) if index else INK)
         middle.legend(handles=BLINDED.key(), loc="outside lower center", ncols=len(BLINDED.classes))
 
@@ -93,6 +95,16 @@ def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | N
         for index, (colour, line) in enumerate(lines):
             foot.text(0.008, 1 - (index + 0.3) / (len(lines) + 0.6), line, color=colour, va="top")
         drawing.save(figure, path)
+
+
+def _margin_scale(margin_db: Reals) -> Scale:
+    """Red and amber always mean the same. The blues are spread over what this site has."""
+    ample_db = margin_db[margin_db >= WEATHER_DB]
+    least_db, most_db = np.quantile(ample_db, [0, 0.9]) if ample_db.size else (WEATHER_DB, WEATHER_DB)
+    step_db = max(1, math.ceil((most_db - least_db) / len(_BLUES)))
+    bounds_db = [int(least_db) + index * step_db for index in range(len(_BLUES))]
+    blues = [(bound, str(bound), colour) for bound, colour in zip(bounds_db, _BLUES, strict=True)]
+    return Scale(((-math.inf, "none", ALERT), (0, f"< {WEATHER_DB:g}", "#f7dc8b"), *blues))
 
 
 def _draw_layout(axes: Axes, site: Site, ground: Ground) -> None:
@@ -110,6 +122,7 @@ def _draw_layout(axes: Axes, site: Site, ground: Ground) -> None:
     for radar in site.radars:
         _draw_radar(axes, site, radar, complex(ground.road.corners.mean()))
     drawing.frame(axes, shown, 2.6)
+    axes.set_xlim(np.add(axes.get_xlim(), 0.06 * np.ptp(shown.real) * np.array([-1, 1])).tolist())
     axes.set_title("Layout")
     handles = [
         Patch(facecolor="white", edgecolor=INK, label="zone"),
@@ -154,21 +167,23 @@ def _draw_radar(axes: Axes, site: Site, radar: Radar, middle: complex) -> None:
     )
     axes.plot(*reflector_m, marker="D", markersize=6, color=colour, markeredgecolor="white", zorder=6)
     drawing.draw_mast(axes, site, radar, 13)
-    for point_m, text, weight in (
-        (radar.position_m, f"{radar.id}\n{radar.boresight_deg:g}°", "bold"),
-        (reflector_m, f"{radar.polar(reflector_m)[0]:.1f} m", "normal"),
+    # A mast is named behind itself and a reflector beyond itself, where no line of sight runs.
+    mast, reflector = places([radar.position_m, reflector_m])
+    for point, away, text, weight in (
+        (mast, mast - middle, f"{radar.id}\n{radar.boresight_deg:g}°", "bold"),
+        (reflector, reflector - mast, f"{abs(reflector - mast):.1f} m", "normal"),
     ):
-        # Masts are named on the side away from the railway, and reflectors on the side towards it.
-        up = (point_m[1] > middle.imag) == (weight == "bold")
+        side = math.copysign(1, away.real)
         axes.annotate(
             text,
-            point_m,
-            (0, 9 if up else -9),
+            (point.real, point.imag),
+            (9 * side, 0),
             textcoords="offset points",
-            ha="center",
-            va="bottom" if up else "top",
+            ha="left" if side > 0 else "right",
+            va="center",
             color=colour,
             fontweight=weight,
             zorder=7,
             in_layout=False,
+            path_effects=[withStroke(linewidth=2, foreground="white")],
         )

@@ -16,6 +16,7 @@ _TABLES = {
     "zone": "The ground to be proven empty. Traffic must wait at least 2 m from it.",
     "waveform": "The sweep must stay within 24.00 to 24.25 GHz. Each driver refuses what its radar cannot do.",
     "radar": "Survey each mast and reflector as built, and correct these before commissioning.",
+    "own": "This radar's own, in place of the site's. Sweeps of unlike slope do not blind each other.",
     "board": "Each voter has its own board on its own adapter. docs/installation.md has the wiring.",
     "voting": "The figures of docs/voting-rules.md.",
 }
@@ -35,6 +36,9 @@ _KEYS = {
     "rx_spacing_m": "between neighbouring receivers",
     "range_offset_m": "subtracted from every range",
     "port": "deploy/70-lxradar.rules gives these stable names",
+    "mirrored": "true if it hangs upside down",
+    "baud": "set the board itself to this",
+    "checksum": "DCON only, as are the last two keys",
     "watchdog_s": "the board drops its relay after this much silence",
     "relay": "drives the coil of this channel's force-guided relay",
     "request_input": "closed while the barriers are down",
@@ -56,7 +60,10 @@ def site_file_text(site: Site) -> str:
     for field in structs.fields(site):
         name, value = field.encode_name, getattr(site, field.name)
         if name == "radar":
-            tables += [(name, f"[[{name}]]", radar) for radar in site.radars]
+            for radar in site.radars:
+                tables.append((name, "[[radar]]", structs.replace(radar, waveform=None)))
+                if radar.waveform:
+                    tables.append(("own", "[radar.waveform]", radar.waveform))
         elif name == "board" and site.boards:
             tables += [(name, f"[{name}.{channel}]", site.board(channel)) for channel in "ab"]
         elif isinstance(value, Struct):

@@ -18,9 +18,9 @@ from crossing.site import Radar, Site
 from crossing.verdict import CellState, Obstacle, Reason, Verdict
 from planning.ground import Places, Reals, Strip, cell_centres, places
 
-REACH_M = 0.6
+REACH_M = 0.5
 """A cell has seen the target once that was reported this near to its centre."""
-LANE_M = 0.7
+LANE_M = 0.6
 SPEED_M_S = 1.0
 EDGE_M = 1.0
 """A target that was last seen farther inside than this has not walked out."""
@@ -29,7 +29,7 @@ _SAME_M = 1.5
 
 
 class Lapse(msgspec.Struct, frozen=True):
-    """The radars proved the zone empty for as long as a grant takes, with the target last seen well inside."""
+    """The radars' verdicts would have earned a grant, with the target last seen well inside."""
 
     time_s: float
     last_seen_m: Point
@@ -86,7 +86,7 @@ class WalkTest:
         self._fault_counts = {radar.id: Counter[Reason]() for radar in radars}
         self._track: list[tuple[float, float, float]] = []
         self._sizes_m2: list[float] = []
-        self._empty_runs = dict.fromkeys(self.frames, 0)
+        self._quiet_runs = dict.fromkeys(self.frames, 0)
         self._time_s = 0.0
         self._order = self._along_route()
 
@@ -119,11 +119,12 @@ class WalkTest:
             self._sight(
                 radar_id, time_s, fuse(self.site, {name: each.obstacles for name, each in fresh.items()})[0]
             )
-        if len(fresh) < len(self.radars) or not _proven_empty(list(fresh.values())):
-            self._empty_runs = dict.fromkeys(self.frames, 0)
-            return
-        self._empty_runs[radar_id] += 1
-        if self.target is not None and min(self._empty_runs.values()) >= self.site.voting.clear_frames:
+        quiet = not (verdict.faults or verdict.obstacles or verdict.suspect)
+        self._quiet_runs[radar_id] = self._quiet_runs[radar_id] + 1 if quiet else 0
+        earned = (
+            len(fresh) == len(self.radars) and min(self._quiet_runs.values()) >= self.site.voting.clear_frames
+        )
+        if self.target is not None and earned and _covered(list(fresh.values())):
             if self._is_well_inside(self.target):
                 self.lapses.append(Lapse(round(time_s, 2), self._track[-1][1:]))
             self.target = None
@@ -163,16 +164,16 @@ class WalkTest:
         return all(geometry.contains(self.site.zone.corners_m, (each.real, each.imag)) for each in ring)
 
     def _along_route(self) -> Reals:
-        steps = np.concatenate([np.linspace(*leg, 20) for leg in self.route.reshape(-1, 2)])
+        steps = np.concatenate([np.linspace(start, end, 20) for start, end in self.route.reshape(-1, 2)])
         return np.asarray(
             np.argsort([abs(steps - centre).argmin() for centre in self.centres], kind="stable")
         )
 
 
-def rehearsal_scene(site: Site, speed_m_s: float = SPEED_M_S) -> str:
+def rehearsal_scene(site: Site) -> str:
     """The text of a scene file in which the smallest obstacle follows the route."""
     turns = route(site)
-    times_s = 0.5 + np.append(0, np.cumsum(abs(np.diff(turns)) + 0.02)) / speed_m_s
+    times_s = 0.5 + np.append(0, np.cumsum(abs(np.diff(turns)) + 0.02)) / SPEED_M_S
     rows = "".join(
         f"  [{time_s:.3f}, {turn.real:.2f}, {turn.imag:.2f}],\n"
         for time_s, turn in zip(times_s, turns, strict=True)
@@ -183,9 +184,7 @@ def rehearsal_scene(site: Site, speed_m_s: float = SPEED_M_S) -> str:
     )
 
 
-def _proven_empty(verdicts: Sequence[Verdict]) -> bool:
-    if any(verdict.faults or verdict.obstacles or verdict.suspect for verdict in verdicts):
-        return False
+def _covered(verdicts: Sequence[Verdict]) -> bool:
     states = np.array([np.frombuffer(verdict.cells, np.uint8) for verdict in verdicts])
     return bool((states == CellState.EMPTY).any(axis=0).all())
 

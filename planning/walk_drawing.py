@@ -61,6 +61,8 @@ def draw_walk(site: Site, record: WalkRecord, path: Path) -> None:
                 drawing.key_below(axes, SIGHTINGS.key())
         size = "" if record.median_rcs_m2 is None else f"; the target measured {record.median_rcs_m2:.2g} m²"
         source = textwrap.shorten(record.source, 60)
-        foot = f"{record.time}; {record.duration_s:.0f} s from {source}; baseline {record.baseline[:12]}{size}. In metres."
-        figure.supxlabel(foot, x=0.008, ha="left", fontsize=8.5, color=SOFT)
+        foot = (
+            f"{record.time}; {record.duration_s:.0f} s from {source}; baseline {record.baseline[:12]}{size}."
+        )
+        figure.supxlabel(f"{foot} In metres.", x=0.008, ha="left", fontsize=8.5, color=SOFT)
         drawing.save(figure, path)

@@ -86,10 +86,13 @@ def _noise_borne(detector: Detector, learnt: RadarBaseline, frames: Sequence[Sam
         for samples in frames:
             detector.restart()
             noisy = samples + scale * rng.standard_normal(samples.shape)
-            noisy = np.rint(noisy).clip(-32768, 32767) if samples.dtype == np.int16 else noisy
-            states.append(
-                np.frombuffer(detector.step(Frame(0, 0.0, noisy.astype(samples.dtype))).cells, np.uint8)
+            # In the frame's own type, for which the kernels are compiled already.
+            same: Samples = (
+                np.rint(noisy).clip(-32768, 32767).astype(np.int16)
+                if samples.dtype == np.int16
+                else noisy.astype(np.float32)
             )
+            states.append(np.frombuffer(detector.step(Frame(0, 0.0, same)).cells, np.uint8))
         proven.append(np.mean(np.equal(states, CellState.EMPTY), axis=0) >= _PROVEN_SHARE)
     steps = np.logical_and.accumulate(proven).sum(axis=0)
     return np.asarray(np.array([-np.inf, *NOISE_STEPS_DB])[steps])

@@ -34,8 +34,9 @@ def start(tmp_path, monkeypatch):
         (tmp_path / "cached_limit.py").write_text(f"LIMIT = {limit}")
         importlib.invalidate_caches()
         limited = importlib.import_module("cached_caller").limited
+        result = limited(10)
         del sys.modules["cached_caller"], sys.modules["cached_limit"]
-        return limited(10), bool(limited.stats.cache_hits)
+        return result, bool(limited.stats.cache_hits)
 
     return run
 

@@ -1,0 +1,77 @@
+import json
+import re
+
+import pytest
+from msgspec.structs import replace
+
+from crossing.site import load_site
+from planning.assessment import Assessment, TrafficAssessment, crosses_queue
+from planning.ground import Ground, places
+from planning.new_site import new_site
+from planning.proposal import propose
+from planning.site_file import site_file_text
+from planning.traffic import LORRY
+from radar_node.front_end import front_end_for
+from sim.road import infer_road
+
+
+@pytest.mark.parametrize(
+    ("size", "radars"),
+    [((7, 5.5, 0), ["position2go"] * 2), ((9, 8, -25), ["tinyrad", "position2go", "tinyrad", "tinyrad"])],
+)
+def test_new_site_keeps_its_posts_clear_and_suits_its_drivers(size, radars, tmp_path):
+    site = new_site('Mill "Lane" \\ é\x7f', *size, radars, ["dcon", "waveshare"])
+    ground = Ground.of(site.zone, 90.0)
+    assert infer_road(site).heading_deg == pytest.approx(90.0)
+    assert Assessment(site).provers.min() == len(radars)
+    for radar in site.radars:
+        front_end_for(site, radar)
+        posts = places([radar.position_m, radar.reference.position_m])
+        assert ground.road.clearance_m(posts).min() > 1.4
+        assert ground.railway.clearance_m(posts).min() > 0.6
+        assert not crosses_queue(ground, *posts)
+
+    (path := tmp_path / "site.toml").write_text(text := site_file_text(site))
+    assert load_site(path) == site
+    path.write_text(uncommented := re.sub(r"(?m)^# (\w+ = )", r"\1", text))
+    assert uncommented != text
+    assert load_site(path) == site
+
+
+def test_proposal_is_blinded_less_and_keeps_each_radar_at_its_corner(site):
+    ground = Ground.of(site.zone, 90.0)
+    proposed = replace(site, radars=propose(site, ground))
+    before, after = (TrafficAssessment(Assessment(s), ground).blinded_shares(LORRY) for s in (site, proposed))
+    assert (after < before).all()
+    assert [(radar.id, radar.port, radar.position_m[0] < 0) for radar in proposed.radars] == [
+        ("west", "/dev/lxradar/west", True),
+        ("east", "/dev/lxradar/east", False),
+    ]
+
+
+def test_plan_draws_a_site_that_check_refuses(cli, configs, tmp_path):
+    text = (configs / "two-radars.toml").read_text().replace("boresight_deg = 214.0", "boresight_deg = 34.0")
+    (path := tmp_path / "site.toml").write_text(text.replace("Example:", "$\\\\frac{$ 踏切"))
+    status, output, errors = cli("plan", path, "--json", "-o", tmp_path / "plan.svg")
+    assert (status, errors) == (1, "")
+    assert 'radar "east": has no part of the zone' in json.loads(output)["refusal"]
+    assert (tmp_path / "plan.svg").read_text().rstrip().endswith("</svg>")
+
+
+def test_bad_arguments_are_refused_and_lose_nothing(cli, configs, tmp_path):
+    (notes := tmp_path / "notes.toml").write_text("keep me")
+    new, example = tmp_path / "new.toml", configs / "two-radars.toml"
+    for arguments, cause in [
+        (("init", notes), "add --force"),
+        (("init", new, "--width-m", "nan"), "--width-m"),
+        (("init", new, "--radar", "urad"), "position2go, tinyrad"),
+        (("init", new, *["--board", "dcon"] * 3), "at most 2"),
+        (("init", new, "--name", "x" * 300), "name"),
+        (("plan", example, "-o", notes), "end it in .png"),
+        (("plan", example, "--propose", notes), "add --force"),
+        (("plan", example, "--road-deg", "inf"), "--road-deg"),
+    ]:
+        status, output, errors = cli(*arguments)
+        assert (status, output) == (2, "")
+        assert cause in errors
+    assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(notes, "keep me")]
