@@ -62,9 +62,7 @@ class DconBoard:
             self._audit()
         # A sum of 8 bits passes some garbled replies, so a change is believed only when it is read twice.
         for _ in range(_MAX_READINGS):
-            before, (outputs, self._inputs) = self._inputs, self._read_levels()
-            if outputs != self._outputs:
-                raise DeviceError("the board's relays are not as commanded; it has restarted or tripped")
+            before, self._inputs = self._inputs, self._read_as_commanded()
             if self._inputs == before:
                 break
         # A contact that is still bouncing counts as open, which proves nothing.
@@ -72,7 +70,11 @@ class DconBoard:
 
     def energise(self, until_s: float) -> bool:
         with suppress(_VoteExpiredError):
-            self._switch(1 << self._board.relay, until_s)
+            # A second "on" would pull the relay in again on a board that has just restarted, and hide that.
+            if self._outputs:
+                self._read_as_commanded(until_s)
+            else:
+                self._switch(1 << self._board.relay, until_s)
             self._feed(until_s)
         return bool(self._outputs)
 
@@ -141,9 +143,15 @@ class DconBoard:
             raise DeviceError("the board's watchdog does not read back as it was set")
         self._audited_s = self._line.now_s()
 
-    def _read_levels(self) -> tuple[int, int]:
+    def _read_as_commanded(self, until_s: float = math.inf) -> int:
+        outputs, inputs = self._read_levels(until_s)
+        if outputs != self._outputs:
+            raise DeviceError("the board's relays are not as commanded; it has restarted or tripped")
+        return inputs
+
+    def _read_levels(self, until_s: float = math.inf) -> tuple[int, int]:
         """A bit for each relay that is on, and a bit for each input whose contact is closed."""
-        first, second = bytes.fromhex(self._ask(f"@{self._address}", ">([0-9A-F]{4})")[1])
+        first, second = bytes.fromhex(self._ask(f"@{self._address}", ">([0-9A-F]{4})", until_s)[1])
         outputs, inputs = (second, first) if self._board.inputs_first else (first, second)
         return outputs, inputs ^ 0x0F if self._board.inputs_inverted else inputs
 

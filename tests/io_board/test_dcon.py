@@ -124,6 +124,17 @@ def test_wrong_setting_is_found_at_opening(keys, words):
     assert line.now_s() <= 0.31
 
 
+def test_power_cycle_between_a_reading_and_the_next_on_does_not_bring_the_relay_back():
+    board, line, emulator, moves = rig()
+    board.open()
+    board.energise(math.inf)
+    board.read_inputs()
+    emulator.power_up(line.now_s())
+    with pytest.raises(DeviceError, match="not as commanded"):
+        board.energise(math.inf)
+    assert [relays for relays, _ in moves] == [1, 0]
+
+
 def test_watchdog_disabled_behind_its_back_is_noticed_and_closing_switches_off():
     board, line, emulator, _ = rig()
     board.open()
