@@ -31,6 +31,11 @@ class Child:
         self._restarting = BackOff(first_s=0.5, longest_s=30.0)
         self._heard_s: float | None = None
         self._stderr = b""
+        self._starts = 0
+
+    @property
+    def restarts(self) -> int:
+        return max(0, self._starts - 1)
 
     @property
     def pid(self) -> int | None:
@@ -72,6 +77,7 @@ class Child:
 
     def _start(self, now_s: float) -> str:
         self._heard_s, self._stderr = None, b""
+        self._starts += 1
         launch = self._launch()
         try:
             # It imports from where this process does. In a group of its own, it gets no Ctrl-C or Ctrl-Z.

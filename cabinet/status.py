@@ -31,6 +31,7 @@ class VoterStatus:
     """As sensed by the wired-back contact."""
     latch: tuple[Reason, ...] = ()
     link_errors: LinkErrors = field(default_factory=dict)
+    is_silent: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,7 +93,7 @@ class StatusBoard:
             gist: object = event.text
         elif source in self._verdicts:
             radar = self._radar(source, now_s)
-            event = Event(now_s, source, _describe_radar(radar), radar.state, radar.reasons)
+            event = Event(now_s, source, describe_radar(radar), radar.state, radar.reasons)
             # An obstacle that only moves is no news.
             gist = radar.state, radar.reasons, radar.detail
         else:
@@ -114,7 +115,9 @@ class StatusBoard:
         # A telegram can wait in a socket, so its age counts from the vote and not from its arrival.
         vote = self._votes.get(source)
         if vote is None or not now_s - vote.voted_at_s <= self._max_age_s:
-            return VoterStatus(Decision.FAULT, (Reason.VOTER_STALLED,), detail="the voter is silent")
+            return VoterStatus(
+                Decision.FAULT, (Reason.VOTER_STALLED,), detail="the voter is silent", is_silent=True
+            )
         return VoterStatus(
             vote.decision,
             tuple(sorted(vote.reasons)),
@@ -127,16 +130,16 @@ class StatusBoard:
         )
 
 
-def _describe_radar(radar: RadarStatus) -> str:
+def describe_radar(radar: RadarStatus) -> str:
     if radar.state == "obstacle" and radar.obstacles:
         largest = max(radar.obstacles, key=lambda obstacle: obstacle.rcs_m2)
         return f"obstacle of {largest.rcs_m2:.2f} m² at ({largest.x_m:.1f}, {largest.y_m:.1f})"
-    return _describe(radar.state, radar.reasons, radar.detail)
+    return describe(radar.state, radar.reasons, radar.detail)
 
 
 def _describe_voter(voter: VoterStatus) -> str:
-    return _describe(voter.decision, voter.reasons, voter.detail)
+    return describe(voter.decision, voter.reasons, voter.detail)
 
 
-def _describe(state: str, reasons: tuple[Reason, ...], detail: str) -> str:
+def describe(state: str, reasons: tuple[str, ...], detail: str) -> str:
     return state + (f" ({', '.join(reasons)})" if reasons else "") + (f": {detail}" if detail else "")

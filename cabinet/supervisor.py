@@ -1,4 +1,4 @@
-"""Starts the nodes and the voters, restarts those that die, and listens. It has no say in any vote."""
+"""Starts the nodes, the voters and the onlookers, restarts those that die, and listens. It has no say in any vote."""
 
 import os
 import tempfile
@@ -11,6 +11,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from cabinet.child import Child, Launch
+from cabinet.onlookers import Onlookers, Services
 from cabinet.port_locks import lock_ports
 from cabinet.status import Event, Status, StatusBoard
 from crossing.assignment import Assignment
@@ -18,6 +19,7 @@ from crossing.errors import InputError
 from crossing.keys import CabinetKey
 from crossing.latch import new_memory
 from crossing.link import LISTENER, Network, Station
+from crossing.side_channel import SideChannels, open_side_channels
 from crossing.site import Site
 from crossing.sockets import MAX_FOLDER_BYTES, open_station
 from crossing.telegram import StatusTelegram, Telegram, VerdictTelegram
@@ -38,31 +40,42 @@ def launch_as_is(program: tuple[str, str], assignment: Assignment) -> Launch:
 
 
 class Supervisor:
-    def __init__(self, site: Site, listener: Station, children: dict[str, Child]) -> None:
+    def __init__(
+        self,
+        site: Site,
+        listener: Station,
+        children: dict[str, Child],
+        onlookers: Onlookers,
+        channels: SideChannels,
+    ) -> None:
         """A node on another computer is heard, but is no child."""
         self.network = listener.network
+        self.channels = channels
+        self._onlookers = onlookers
         self._listener = listener
         self._children = children
         self._board = StatusBoard(self.network, site.max_age_s)
 
     def poll(self) -> list[Event]:
         """Do what is due without waiting, and return what has changed. Call it every `POLL_S`."""
-        return [event for name in self.network.peers for event in self._tend(name) if event]
+        events = [event for name in self.network.peers for event in self._tend(name) if event]
+        return [*events, *self._onlookers.tend(self._children)]
 
     def status(self) -> Status:
         """May be called from any thread."""
         return self._board.status(time.monotonic())
 
     def pid(self, name: str) -> int | None:
-        return self._children[name].pid
+        return (self._children | self._onlookers.children)[name].pid
 
     def close(self) -> None:
         """The voters are asked first, and each switches its relay off before it ends."""
-        for name, child in self._children.items():
+        children = self._children | self._onlookers.children
+        for name, child in children.items():
             child.ask_to_end()
             self._board.forget(name)
         deadline_s = time.monotonic() + GRACE_S
-        for child in self._children.values():
+        for child in children.values():
             child.reap(max(0.0, deadline_s - time.monotonic()))
 
     def _hear(self, name: str) -> list[Telegram]:
@@ -80,7 +93,9 @@ class Supervisor:
         yield self._board.change(name, now_s)
         if child and (news := child.tend(now_s)):
             self._board.forget(name)
-            yield Event(now_s, name, news, "silent")
+            event = Event(now_s, name, news, "silent")
+            self._onlookers.note(event)
+            yield event
 
 
 def site_ports(site: Site) -> dict[str, str]:
@@ -99,6 +114,7 @@ def supervise(
     state_folder: Path,
     cabinet_key: CabinetKey | None = None,
     launcher: Launcher = launch_as_is,
+    services: Services | None = None,
 ) -> Iterator[Supervisor]:
     """A cabinet that runs for as long as it is polled. After the block only its state folder is left.
 
@@ -127,7 +143,9 @@ def supervise(
             if not peer.is_remote:
                 children[peer.name] = child(peer.name, ("radar_node", radar_id))
         listener = stack.enter_context(open_station(network, keys))
-        yield stack.enter_context(closing(Supervisor(site, listener, children)))
+        channels = stack.enter_context(open_side_channels(folder))
+        onlookers = Onlookers(services or Services(), common, channels)
+        yield stack.enter_context(closing(Supervisor(site, listener, children, onlookers, channels)))
 
 
 def _prepare_state_folder(folder: Path) -> None:

@@ -80,6 +80,9 @@ class Bench:
         """Have something that the bench does told among the cabinet's events, when its time has come."""
         self._announced.append(event)
 
+    def forget_announcements(self) -> None:
+        self._announced.clear()
+
     def _is_ready(self) -> bool:
         return is_ready(self.supervisor.status())
 

@@ -33,6 +33,7 @@ _LOOKS = {
     "occupied": _Look("o", "o", "red"),
     "obstacle": _Look("o", "o", "red"),
     "fault": _Look("x", "x", "magenta"),
+    "alarm": _Look("x", "x", "bold magenta"),
     "silent": _Look("?", "?", "magenta"),
 }
 _LEGEND = (

@@ -1,44 +1,49 @@
 """The demo: commission an emulated crossing, start a cabinet on it, and play the closures."""
 
+import socket
 import tempfile
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from cabinet.status import Status
-from cabinet.supervisor import Supervisor, supervise
+from cabinet.console.address import url_of
+from cabinet.onlookers import Services
+from cabinet.status import Event
+from cabinet.supervisor import supervise
 from crossing.shutdown import Shutdown, shutdown_on_signal
 from crossing.site import Site
-from crossing.verdict import Decision, Reason
 from hil.bench import Bench, BenchError
 from hil.closures import CLOSURES, Closure, Result, play_closure
 from hil.demo_display import DemoDisplay
 from hil.emulated_crossing import SURVEY_S, SURVEYS, EmulatedCrossing
+from hil.hands_on import HandsOn
 from sim.scene import load_scene
 
 ATTEMPTS = 5
 """At a closure that an overloaded computer has left inconclusive. A wrong outcome is never played again."""
+QUOTA_BYTES = 200 * 10**6
 
 
 class _InterruptedError(Exception):
     pass
 
 
+class _TakenOverError(Exception):
+    """A person at the console wants the crossing."""
+
+
 class Demonstration:
-    def __init__(self, site: Site, scenes: Path, display: DemoDisplay) -> None:
+    def __init__(self, site: Site, scenes: Path, display: DemoDisplay, console: socket.socket) -> None:
         self._site = site
         self._scenes = {each: load_scene(scenes / f"{each.scene_name}.toml", site) for each in CLOSURES}
         self._display = display
-        self._supervisor: Supervisor | None = None
+        self._console = console
+        self._waiting_person: HandsOn | None = None
+        """Set while the script plays, and so may be interrupted."""
         self._shutdown = Shutdown()
         self._all_right = True
 
-    def status(self) -> Status:
-        if self._supervisor is None:
-            return Status(Decision.FAULT, (Reason.VOTER_STALLED,), {}, {})
-        return self._supervisor.status()
-
-    def run(self, loop: bool) -> int:
+    def run(self, loop: bool, state_folder: Path | None = None) -> int:
         """Returns the exit status."""
         with ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lxradar-demo-")))
@@ -47,8 +52,14 @@ class Demonstration:
             self._shutdown = stack.enter_context(shutdown_on_signal())
             stack.enter_context(crossing)
             self._display.heading("Starting the cabinet", time.monotonic())
-            with supervise(crossing.site, baseline_path, digest, folder / "state") as self._supervisor:
-                self._play(Bench(crossing, self._supervisor, self._display.event, self._heed_signals), loop)
+            self._display.note(f"The console is at {url_of(self._console)}")
+            state_folder = state_folder or folder / "state"
+            services = Services(QUOTA_BYTES, self._console, is_demo=True)
+            with supervise(
+                crossing.site, baseline_path, digest, state_folder, services=services
+            ) as supervisor:
+                bench = Bench(crossing, supervisor, self._tell, self._heed)
+                self._play(bench, HandsOn(bench, state_folder), loop)
             relays = "open" if crossing.contacts.are_all_open() else "NOT all open"
             self._display.note(f"The cabinet has stopped, and its relays are {relays}.")
         if not self._all_right:
@@ -65,19 +76,30 @@ class Demonstration:
         self._display.note(f"Baseline {digest[:12]} covers {len(self._site.zone.cells)} cells.")
         return digest
 
-    def _play(self, bench: Bench, loop: bool) -> None:
+    def _play(self, bench: Bench, person: HandsOn, loop: bool) -> None:
         try:
             with suppress(_InterruptedError):
                 bench.make_ready()
-                self._play_round(bench)
+                self._play_round(bench, person)
                 while loop:
-                    self._play_round(bench)
+                    self._play_round(bench, person)
         except BenchError as error:
             self._all_right = False
             self._display.note(f"The demo cannot go on: {error}")
 
-    def _play_round(self, bench: Bench) -> None:
-        results = [self._settle(bench, number, closure) for number, closure in enumerate(CLOSURES, 1)]
+    def _play_round(self, bench: Bench, person: HandsOn) -> None:
+        results: list[Result] = []
+        while len(results) < len(CLOSURES):
+            closure = CLOSURES[len(results)]
+            person.caption = f"Script: {closure.title}. {closure.expectation} Use any control to take over."
+            self._waiting_person = person
+            try:
+                results.append(self._settle(bench, len(results) + 1, closure))
+            except _TakenOverError:
+                self._waiting_person = None
+                self._display.heading("Taken over at the console", time.monotonic())
+                person.play()
+                bench.make_ready()
         self._display.summarise(results)
 
     def _settle(self, bench: Bench, number: int, closure: Closure) -> Result:
@@ -96,6 +118,12 @@ class Demonstration:
             self._display.note("  A process missed a deadline, so the train was held. Playing it again.")
             attempt += 1
 
-    def _heed_signals(self) -> None:
+    def _tell(self, event: Event) -> None:
+        if event.state != "sealed":
+            self._display.event(event)
+
+    def _heed(self) -> None:
         if self._shutdown.requested:
             raise _InterruptedError
+        if self._waiting_person and self._waiting_person.is_wanted():
+            raise _TakenOverError

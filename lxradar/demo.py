@@ -1,26 +1,27 @@
 """`lxradar demo`."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from cabinet.console.address import LOOPBACK, open_console_socket
 from crossing.site import load_site
-from lxradar.run import tolerate_any_text
+from lxradar.run import Port, tolerate_any_text
 
 Loop = Annotated[bool, typer.Option("--loop", help="Play the closures again and again until interrupted.")]
-Port = Annotated[
-    int | None,
-    typer.Option("--port", metavar="P", min=0, max=65535, help="Serve the status on this port of loopback."),
+State = Annotated[
+    Path | None,
+    typer.Option(
+        "--state", metavar="FOLDER", help="Keep the events and recordings here, and not just while it runs."
+    ),
 ]
 
 
-def demo(loop: Loop = False, port: Port = None) -> None:
+def demo(loop: Loop = False, port: Port = None, state_folder: State = None) -> None:
     """Run the whole system on a simulated crossing."""
     from rich.console import Console
 
-    from cabinet.status_server import HOST, serve_status
     from hil.demo_display import DemoDisplay
     from hil.demonstration import Demonstration
 
@@ -28,14 +29,9 @@ def demo(loop: Loop = False, port: Port = None) -> None:
     configs = example_configs()
     site = load_site(configs / "two-radars.toml")
     display = DemoDisplay(Console(highlight=False), site)
-    demonstration = Demonstration(site, configs / "scenes", display)
-    with ExitStack() as stack:
-        if port is not None:
-            port = stack.enter_context(serve_status(port, demonstration.status))
+    with open_console_socket(LOOPBACK, port, token="") as console:
         display.introduce()
-        if port is not None:
-            display.note(f"The status is at http://{HOST}:{port}/ and /api/status.")
-        raise typer.Exit(demonstration.run(loop))
+        raise typer.Exit(Demonstration(site, configs / "scenes", display, console).run(loop, state_folder))
 
 
 def example_configs() -> Path:

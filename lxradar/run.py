@@ -3,17 +3,17 @@
 import io
 import sys
 import time
-from contextlib import suppress
-from datetime import datetime
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from cabinet.console.address import DEFAULT_PORT, LOOPBACK, open_console_socket, read_token, url_of
 from crossing.errors import InputError
 from crossing.shutdown import shutdown_on_signal
 from crossing.site import Site, load_site
-from lxradar.arguments import SitePath
+from lxradar.arguments import Json, SitePath
 
 BaselinePath = Annotated[
     Path | None,
@@ -23,11 +23,46 @@ BaselinePath = Annotated[
         help="The commissioned baseline. By default the site file's path with the suffix .baseline.",
     ),
 ]
+Port = Annotated[
+    int | None,
+    typer.Option(
+        "--port",
+        metavar="P",
+        min=0,
+        max=65535,
+        help=f"The console's port. By default {DEFAULT_PORT}, or any free one if that is taken.",
+    ),
+]
+Host = Annotated[str, typer.Option("--host", metavar="ADDRESS", help="The console's address.")]
+TokenFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--token-file", metavar="FILE", help="Holds the console's password. Needed beyond loopback."
+    ),
+]
+Quota = Annotated[
+    int, typer.Option("--quota-mb", metavar="MB", min=0, max=10**9, help="Disk for raw frames. 0 keeps none.")
+]
+NoConsole = Annotated[bool, typer.Option("--no-console", help="Serve no console, status or metrics.")]
+NoRecorder = Annotated[bool, typer.Option("--no-recorder", help="Keep no events and no raw frames.")]
 
 
-def run(site_path: SitePath, baseline_path: BaselinePath = None) -> None:
+def run(
+    site_path: SitePath,
+    baseline_path: BaselinePath = None,
+    port: Port = None,
+    host: Host = LOOPBACK,
+    token_path: TokenFile = None,
+    quota_mb: Quota = 4000,
+    no_console: NoConsole = False,
+    no_recorder: NoRecorder = False,
+    as_json: Json = False,
+) -> None:
     """Run the cabinet until it is interrupted."""
+    from cabinet.log_lines import LogFormat, usual_format, write_line
+    from cabinet.onlookers import Services
     from cabinet.port_locks import check_ports
+    from cabinet.status import Event
     from cabinet.supervisor import POLL_S, site_ports, supervise
     from crossing.keys import CabinetKey, cabinet_key_path, load_key
     from crossing.sockets import check_can_listen
@@ -46,17 +81,24 @@ def run(site_path: SitePath, baseline_path: BaselinePath = None) -> None:
     key = (
         load_key(cabinet_key_path(site.key_folder(site_path)), CabinetKey) if site.has_remote_nodes else None
     )
-    digest = _prepare_detectors(site, baseline_path)
-    with (
-        shutdown_on_signal() as shutdown,
-        supervise(site, baseline_path, digest, site.state_folder(site_path), key) as supervisor,
-    ):
-        log("cabinet", f"{site.name}; baseline {digest[:12]}; Ctrl-C stops it")
+    token = read_token(token_path) if token_path else ""
+    log_format = LogFormat.JSON if as_json else usual_format()
+    with ExitStack() as stack:
+        console = None if no_console else stack.enter_context(open_console_socket(host, port, token))
+        services = Services(None if no_recorder else quota_mb * 10**6, console, token)
+        digest = _prepare_detectors(site, baseline_path)
+        shutdown = stack.enter_context(shutdown_on_signal())
+        supervisor = stack.enter_context(
+            supervise(site, baseline_path, digest, site.state_folder(site_path), key, services=services)
+        )
+        write_line(Event(0.0, "cabinet", f"{site.name}; baseline {digest[:12]}; Ctrl-C stops it"), log_format)
+        if console:
+            write_line(Event(0.0, "console", f"at {url_of(console)}"), log_format)
         while not shutdown.requested:
             for event in supervisor.poll():
-                log(event.subject, event.text)
+                write_line(event, log_format)
             time.sleep(POLL_S)
-    log("cabinet", "stopped")
+    write_line(Event(0.0, "cabinet", "stopped"), log_format)
 
 
 def tolerate_any_text() -> None:
@@ -87,7 +129,7 @@ def _prepare_detectors(site: Site, baseline_path: Path) -> str:
 
 
 def log(subject: str, text: str) -> None:
-    """A full disk or a closed pipe costs the log, and must not stop the railway."""
-    stamp = datetime.now().astimezone().isoformat(timespec="milliseconds")
-    with suppress(OSError):
-        print(f"{stamp}  {subject}: {text}", flush=True)
+    from cabinet.log_lines import usual_format, write_line
+    from cabinet.status import Event
+
+    write_line(Event(0.0, subject, text), usual_format())

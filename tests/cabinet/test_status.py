@@ -1,13 +1,8 @@
-import http.client
-import json
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 
 from cabinet.status import StatusBoard
-from cabinet.status_server import HOST, serve_status
-from crossing.errors import InputError
 from crossing.link import Network
 from crossing.telegram import Header, StatusTelegram, VerdictTelegram
 from crossing.verdict import Decision, Obstacle, Request, Verdict
@@ -17,13 +12,6 @@ def vote(channel, decision, time_s=0.0, energised=None):
     energised = decision == "clear" if energised is None else energised
     header = Header(f"voter {channel}", 1, "", "")
     return StatusTelegram(header, b"", time_s, Request.PRESENT, Decision(decision), frozenset(), energised)
-
-
-def get(port, path):
-    with closing(http.client.HTTPConnection(HOST, port, timeout=20)) as connection:
-        connection.request("GET", path)
-        response = connection.getresponse()
-        return response.status, response.read().decode()
 
 
 @pytest.fixture
@@ -60,15 +48,3 @@ def test_only_changes_are_told(board):
     assert sees(1.2) is None
     assert board.change("radar west", 0.6).text == "silent"
     assert board.change("radar east", 0.6) is None
-
-
-def test_server_judges_age_at_each_request(board):
-    board.hear(vote("B", "clear"), 0.0)
-    times_s = iter([0.1, 0.1, 0.6])
-    with serve_status(0, lambda: board.status(next(times_s))) as port:
-        assert json.loads(get(port, "/api/status")[1])["decision"] == "clear"
-        assert get(port, "/")[1].startswith("lxradar: clear\n")
-        assert json.loads(get(port, "/api/status")[1])["decision"] == "fault"
-        assert get(port, "/other")[0] == 404
-        with pytest.raises(InputError, match=f"--port {port}"), serve_status(port, lambda: None):
-            pass

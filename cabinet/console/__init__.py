@@ -1,0 +1,1 @@
+"""The console: a read-only web page, the status and the metrics, in a process of its own."""

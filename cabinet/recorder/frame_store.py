@@ -1,0 +1,163 @@
+"""Keeping the raw frames around each closure, within the quota. No failure here costs an event."""
+
+import shutil
+import time
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
+
+from cabinet.bulletin import RECORDER
+from cabinet.closure import Outcome
+from cabinet.recorder import spool
+from cabinet.recorder.events import Entry, Kind
+from cabinet.recorder.shelf import Shelf, Shelved, stamp
+from crossing.errors import InputError
+from crossing.recording import live_format
+from crossing.site import Site
+from crossing.tap import RawFrame
+
+BEFORE_S, AFTER_S = 3.0, 2.0
+LONGEST_S = 300.0
+RESERVE_BYTES = 256 << 20
+"""Of the disk, left for the latches and the event log."""
+
+_FRAME_OVERHEAD_BYTES, _SPOOL_OVERHEAD_BYTES = 256, 32 << 10
+_FAILURES = (OSError, InputError, msgspec.DecodeError, ValueError)
+
+
+@dataclass(slots=True)
+class _Take:
+    path: Path
+    label: spool.Label
+    size_bytes: int = _SPOOL_OVERHEAD_BYTES
+    """With room for the recording that is made of the spool."""
+    shelving: Future[Shelved | None] | None = None
+    has_failed: bool = False
+
+
+class FrameStore:
+    def __init__(self, folder: Path, site: Site, quota_bytes: int) -> None:
+        self.trouble = ""
+        self._folder, self._quota_bytes = folder, quota_bytes
+        self._formats = {radar.id: live_format(site, radar) for radar in site.radars}
+        self._shelf = Shelf(folder)
+        self._recent: deque[tuple[int, RawFrame]] = deque()
+        self._takes: list[_Take] = []
+        self._entries: list[Entry] = []
+        # Writing a recording takes seconds, in which events must still be heard.
+        self._worker = ThreadPoolExecutor(max_workers=1)
+        self._leftovers = {
+            path: self._worker.submit(spool.shelve, path) for path in sorted(folder.glob(f"*{spool.SUFFIX}"))
+        }
+
+    @property
+    def size_bytes(self) -> int:
+        return self._shelf.size_bytes + sum(take.size_bytes for take in self._takes)
+
+    def begin(self, closure: int, time_s: float) -> None:
+        unix_s = time_s + time.time() - time.monotonic()
+        name = f"{stamp(datetime.fromtimestamp(unix_s, UTC))}-{closure:06d}{spool.SUFFIX}"
+        take = _Take(self._folder / name, spool.Label(1, closure, time_s, unix_s, self._formats))
+        self._takes.append(take)
+        self._relabel(take, take.label)
+        for index, frame in self._recent:
+            self._append(take, index, frame)
+
+    def end(self, outcome: Outcome, time_s: float) -> None:
+        for take in self._takes:
+            if take.label.duration_s is None:
+                self._relabel(
+                    take, replace(take.label, outcome=outcome, duration_s=time_s - take.label.began_s)
+                )
+
+    def keep(self, radar_index: int, frame: RawFrame) -> None:
+        self._recent.append((radar_index, frame))
+        while frame.time_s - self._recent[0][1].time_s > BEFORE_S:
+            self._recent.popleft()
+        for take in self._takes:
+            if take.shelving is None:
+                self._append(take, radar_index, frame)
+
+    def tend(self, now_s: float) -> list[Entry]:
+        """Shelve what is due, and say what has happened."""
+        for take in list(self._takes):
+            label = take.label
+            if take.shelving is None:
+                if label.duration_s is not None and now_s >= label.began_s + label.duration_s + AFTER_S:
+                    take.shelving = self._worker.submit(spool.shelve, take.path)
+            elif take.shelving.done():
+                self._takes.remove(take)
+                if self._collect(take.path, take.shelving, label.closure) and not take.has_failed:
+                    self.trouble = ""
+        for path in [path for path, shelving in self._leftovers.items() if shelving.done()]:
+            self._collect(path, self._leftovers.pop(path), None)
+        entries, self._entries = self._entries, []
+        return entries
+
+    def close(self) -> list[Entry]:
+        for take in self._takes:
+            take.shelving = take.shelving or self._worker.submit(spool.shelve, take.path)
+        self._worker.shutdown()
+        return self.tend(time.monotonic())
+
+    def _append(self, take: _Take, radar_index: int, frame: RawFrame) -> None:
+        if take.label.cut_short:
+            return
+        cost = 2 * len(frame.samples) + _FRAME_OVERHEAD_BYTES
+        spooled = sum(each.size_bytes for each in self._takes) + cost
+        is_long = (
+            frame.time_s - take.label.began_s > LONGEST_S or take.size_bytes + cost > self._quota_bytes / 2
+        )
+        if is_long or spooled > self._quota_bytes:
+            self._relabel(take, replace(take.label, cut_short=True))
+            return
+        try:
+            for name in self._shelf.shrink_to(self._quota_bytes - spooled, datetime.now(UTC)):
+                self._tell("dropped", f"{name} made room within the quota", int(name.split("-")[1]))
+            if shutil.disk_usage(take.path).free < RESERVE_BYTES + spooled / 2:
+                raise InputError(f"under {RESERVE_BYTES >> 20} MiB of the disk is free; lower --quota-mb")
+            spool.append_frame(take.path, radar_index, frame)
+            take.size_bytes += cost
+        except _FAILURES as error:
+            self._fail(take, error)
+            self._relabel(take, take.label)
+
+    def _relabel(self, take: _Take, label: spool.Label) -> None:
+        take.label = label
+        try:
+            spool.write_label(take.path, label)
+        except InputError as error:
+            self._fail(take, error)
+
+    def _fail(self, take: _Take, error: Exception) -> None:
+        if not take.has_failed:
+            self._complain(error, take.label.closure)
+        take.label, take.has_failed = replace(take.label, cut_short=True), True
+
+    def _collect(self, path: Path, shelving: Future[Shelved | None], closure: int | None) -> bool:
+        try:
+            shelved = shelving.result()
+        except _FAILURES as error:
+            self._complain(error, closure)
+            return False
+        finally:
+            shutil.rmtree(path, ignore_errors=True)
+        if shelved:
+            self._shelf.put(shelved.folder, shelved.size_bytes)
+            text = f"{shelved.folder}, {shelved.size_bytes / 1e6:.1f} MB{', cut short' * shelved.cut_short}"
+            self._tell("kept", text, shelved.closure, shelved)
+        return shelved is not None
+
+    def _complain(self, error: Exception, closure: int | None) -> None:
+        self.trouble = f"raw frames cannot be kept: {getattr(error, 'strerror', None) or error}"
+        self._tell("failed", self.trouble, closure)
+
+    def _tell(self, state: str, text: str, closure: int | None, data: object = None) -> None:
+        self._entries.append(
+            Entry(time.monotonic(), Kind.RECORDING, RECORDER, state, text, (), closure, data)
+        )

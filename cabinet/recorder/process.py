@@ -1,0 +1,155 @@
+"""The recorder's process."""
+
+import math
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from cabinet import reset
+from cabinet.bulletin import BEAT_S, RECORDER, Pulse, RecorderAssignment
+from cabinet.closure import Outcome
+from cabinet.listener import POLL_S, Batch, Listener, listen
+from cabinet.lookout import Lookout
+from cabinet.recorder.chronicle import Chronicle
+from cabinet.recorder.event_log import LOG_NAME
+from cabinet.recorder.events import BEGUN, Entry, Kind
+from cabinet.recorder.frame_store import FrameStore
+from cabinet.recorder.hearsay import Notices, Resets
+from cabinet.recorder.scribe import Scribe
+from cabinet.recorder.shelf import RECORDINGS, baseline_path
+from crossing.errors import InputError
+from crossing.files import replace_atomically
+from crossing.shutdown import shutdown_on_signal
+from crossing.side_channel import Outlet, open_side_channels
+from crossing.tap import RawFrame, frames_channel
+from crossing.telegram import LinkError
+
+RETRY_S = 1.0
+_HELD_UP_S = 1.0
+"""A pause of this long is marked as a gap, since what is heard after it is dated less well."""
+
+
+class Recorder:
+    def __init__(
+        self, assignment: RecorderAssignment, scribe: Scribe, listener: Listener, outlet: Outlet
+    ) -> None:
+        site, folder = assignment.site, Path(assignment.state_folder)
+        self._assignment, self._scribe, self._listener, self._outlet = assignment, scribe, listener, outlet
+        self._lookout = Lookout(site, assignment.network)
+        last = scribe.log.newest(Kind.CLOSURE)
+        self._chronicle = Chronicle(self._lookout, (last.closure if last else 0) or 0)
+        self._resets = Resets(folder / reset.LOG_NAME, scribe.log)
+        self._notices = Notices(Path(assignment.folder).name, scribe.log)
+        self._store = FrameStore(folder / RECORDINGS, site, assignment.quota_bytes)
+        tapped = range(len(site.radars)) if assignment.quota_bytes else ()
+        self._frames = [listener.channels.inlet(frames_channel(index), RawFrame) for index in tapped]
+        self._baseline_trouble = _keep_baseline(assignment)
+        self._polled_s = self._steady_since_s = time.monotonic()
+        self._pulsed_s = self._retry_at_s = -math.inf
+        self._lost = 0
+        self._seal = self._unsealed = ""
+
+    def run_once(self) -> None:
+        batch = self._listener.poll()
+        self._record([*self._gaps(batch.now_s), *self._entries(batch)])
+        for index, inlet in enumerate(self._frames):
+            for frame in inlet.receive():
+                self._store.keep(index, frame)
+        self._scribe.add(self._store.tend(batch.now_s))
+        if batch.now_s >= self._retry_at_s:
+            self._flush(batch.now_s)
+        if batch.now_s - self._pulsed_s >= BEAT_S:
+            self._pulse(batch.now_s)
+
+    def close(self) -> None:
+        self.run_once()
+        self._record(self._chronicle.finish(time.monotonic()))
+        self._scribe.flush()
+        self._scribe.add(self._store.close())
+
+    def _entries(self, batch: Batch) -> Iterator[Entry]:
+        for radar_id, profile in batch.profiles:
+            self._lookout.see(radar_id, profile, batch.now_s)
+        for time_s, telegram in batch.telegrams:
+            yield from self._chronicle.hear(telegram, time_s)
+        # After a pause of its own, the recorder cannot tell a silent peer from a queue that is still filling.
+        if batch.now_s - self._steady_since_s > self._assignment.site.max_age_s / 2:
+            yield from self._chronicle.judge_silence(batch.now_s)
+        hearsay = [entry for bulletin in batch.bulletins for entry in self._notices.news(bulletin)]
+        for entry in (*hearsay, *self._resets.news(batch.now_s)):
+            yield replace(entry, closure=self._chronicle.closure)
+
+    def _gaps(self, now_s: float) -> Iterator[Entry]:
+        paused_s, self._polled_s = now_s - self._polled_s, now_s
+        if paused_s > self._assignment.site.max_age_s / 2:
+            self._steady_since_s = now_s
+        lost = sum(counts.get(LinkError.LOST, 0) for counts in self._listener.station.errors.values())
+        gaps = {"held_up": f"the recorder was held up for {paused_s:.1f} s"} if paused_s > _HELD_UP_S else {}
+        if lost > self._lost:
+            gaps["missed"], self._lost = f"the recorder missed {lost - self._lost} telegrams", lost
+        for state, text in gaps.items():
+            yield Entry(now_s, Kind.GAP, RECORDER, state, text, closure=self._chronicle.closure)
+
+    def _record(self, entries: list[Entry]) -> None:
+        self._scribe.add(entries)
+        for entry in entries:
+            if entry.kind is not Kind.CLOSURE or entry.closure is None:
+                continue
+            if entry.state != BEGUN:
+                self._store.end(Outcome(entry.state), entry.time_s)
+                self._unsealed = f"closure {entry.closure} {entry.state}"
+            elif self._frames:
+                self._store.begin(entry.closure, entry.time_s)
+
+    def _flush(self, now_s: float) -> None:
+        scribe = self._scribe
+        if not scribe.flush():
+            self._retry_at_s = now_s + RETRY_S
+        elif self._unsealed:
+            self._seal = f"{self._unsealed}; event {scribe.acknowledged} has the hash {scribe.head}"
+            self._unsealed = ""
+            self._baseline_trouble = _keep_baseline(self._assignment)
+
+    def _pulse(self, now_s: float) -> None:
+        self._pulsed_s = now_s
+        alarms = tuple(filter(None, (self._scribe.trouble, self._store.trouble, self._baseline_trouble)))
+        self._outlet.send(Pulse(now_s, alarms, self._scribe.acknowledged, self._seal, self._store.size_bytes))
+
+
+def run_recorder(assignment: RecorderAssignment) -> None:
+    path = Path(assignment.state_folder) / LOG_NAME
+    with shutdown_on_signal() as shutdown, open_side_channels(assignment.folder) as channels:
+        outlet, scribe = channels.outlet(RECORDER), None
+        while scribe is None:
+            if shutdown.requested:
+                return
+            try:
+                scribe = Scribe(path, assignment.site, assignment.network.baseline_digest)
+            except InputError as error:
+                outlet.send(Pulse(time.monotonic(), (str(error),)))
+                time.sleep(RETRY_S)
+        # On any other way out no stop is written, so the next recorder marks the gap.
+        with (
+            listen(assignment) as listener,
+            closing(Recorder(assignment, scribe, listener, outlet)) as recorder,
+        ):
+            while not shutdown.requested:
+                recorder.run_once()
+                time.sleep(POLL_S)
+        scribe.close()
+
+
+def _keep_baseline(assignment: RecorderAssignment) -> str:
+    """An incident replays only with the baseline of its day. Returns what went wrong, if anything."""
+    copy = baseline_path(Path(assignment.state_folder), assignment.network.baseline_digest)
+    try:
+        if not copy.exists():
+            with Path(assignment.baseline_path).open("rb") as source, replace_atomically(copy) as stream:
+                shutil.copyfileobj(source, stream)
+    except (OSError, InputError) as error:
+        return f"no copy of the baseline can be kept: {error}"
+    return ""
