@@ -62,6 +62,7 @@ def run(
     from cabinet.log_lines import LogFormat, usual_format, write_line
     from cabinet.onlookers import Services
     from cabinet.port_locks import check_ports
+    from cabinet.service_manager import ServiceManager
     from cabinet.status import Event
     from cabinet.supervisor import POLL_S, site_ports, supervise
     from crossing.keys import CabinetKey, cabinet_key_path, load_key
@@ -83,6 +84,7 @@ def run(
     )
     token = read_token(token_path) if token_path else ""
     log_format = LogFormat.JSON if as_json else usual_format()
+    service_manager = ServiceManager(site)
     with ExitStack() as stack:
         console = None if no_console else stack.enter_context(open_console_socket(host, port, token))
         services = Services(None if no_recorder else quota_mb * 10**6, console, token)
@@ -97,6 +99,7 @@ def run(
         while not shutdown.requested:
             for event in supervisor.poll():
                 write_line(event, log_format)
+            service_manager.beat(supervisor.status())
             time.sleep(POLL_S)
     write_line(Event(0.0, "cabinet", "stopped"), log_format)
 
@@ -130,6 +133,7 @@ def _prepare_detectors(site: Site, baseline_path: Path) -> str:
 
 def log(subject: str, text: str) -> None:
     from cabinet.log_lines import usual_format, write_line
+    from cabinet.service_manager import ServiceManager
     from cabinet.status import Event
 
     write_line(Event(0.0, subject, text), usual_format())
