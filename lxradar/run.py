@@ -133,7 +133,6 @@ def _prepare_detectors(site: Site, baseline_path: Path) -> str:
 
 def log(subject: str, text: str) -> None:
     from cabinet.log_lines import usual_format, write_line
-    from cabinet.service_manager import ServiceManager
     from cabinet.status import Event
 
     write_line(Event(0.0, subject, text), usual_format())
