@@ -101,7 +101,7 @@ def _verdicts_by_method(
         return [detector.step(frame) for frame in frames]
 
     product = detect()
-    with mock.patch("radar_node.looks.may_mask", return_value=False):
+    with mock.patch("radar_node.looks.masked_point", return_value=-1):
         unguarded = detect()
 
     def changed(change: Callable[[Verdict], Verdict]) -> list[Verdict]:

@@ -196,11 +196,14 @@ def _outside_band(mean: Complexes, calibration: Calibration, band: slice, real: 
     """Room for echoes that leak into the band from either side and do not follow the gain."""
     receivers, length = mean.shape
     level = np.mean(abs(mean) ** 2, axis=0)
-    near = np.arange(band.start - 10, max(band.start - 1, LEAKAGE_BINS) + 0.01, _FIT_STEP)
+    # The spectrum wraps round, so with few samples neither side may reach into the band from the other.
+    near = np.arange(
+        max(band.start - 10, band.stop + 2 - length), max(band.start - 1, LEAKAGE_BINS) + 0.01, _FIT_STEP
+    )
     near_power = 4 * level[np.rint(near).astype(int)]
     if real:  # every echo has a mirror as strong as itself
         near_power[near < 0] = np.maximum(near_power[near < 0], level[band].max())
-    far = np.arange(band.stop, band.stop + 12, _FIT_STEP)
+    far = np.arange(band.stop, min(band.stop + 12, length - 2), _FIT_STEP)
     power = np.concatenate([near_power, np.full(far.size, calibration.amplitude**2)]) * _FIT_STEP
     responses = point_response(length, np.concatenate([near, far]))[:, band]
     return np.kron(np.eye(receivers), _covariance(responses * np.sqrt(power)[:, None], 1))

@@ -18,7 +18,7 @@ from radar_node.baseline import Baseline, RadarBaseline, site_survey
 from radar_node.compiled import Complexes, Reals
 from radar_node.detector import Detector
 from radar_node.frame_checks import MAX_CLIPPED_SHARE
-from radar_node.reflector import Reference, calibrate, find_reference
+from radar_node.reflector import Reference, calibrate, find_reference, range_m
 from radar_node.spectra import Spectra, profile_noise_ratio
 
 MIN_FRAMES = 10
@@ -30,6 +30,8 @@ MIN_REFLECTOR_SNR_DB = 25.0
 MAX_SPREAD_DB = 6.0
 MAX_NOISE_SPREAD_DB = 10.0
 MAX_BEND_RAD = 0.15
+MAX_RANGE_ERROR_M = 0.15
+"""A radar that misjudges range by more would take obstacles near the zone's edge for traffic outside it."""
 _TRIAL_FRAMES = 5
 _HANN_BINS = 1.5
 
@@ -63,6 +65,7 @@ def commission(site: Site, surveys: Sequence[Survey]) -> Baseline:
     for radar in site.radars:
         spectra, takes = _read(radar, surveys)
         _check_agreement(takes)
+        _check_range(radar, spectra.format, takes)
         _check_each_against_the_rest(site, radar, spectra, takes)
         radars[radar.id], trials[radar.id] = _combine(spectra, takes), takes
     baseline = Baseline(site_survey(site), radars)
@@ -115,7 +118,7 @@ def _take(label: str, radar: Radar, spectra: Spectra, frames: list[Frame]) -> _T
         profiles.append(spectra.profile.copy())
         noise.append(spectra.noise.copy())
         fingerprints.update(spectra.fingerprints.tolist())
-    if len(fingerprints) < len(frames) * spectra.format.receivers:
+    if len(fingerprints) < len(frames) * spectra.fingerprints.size:
         raise InputError(
             f"{label}: repeats its frames, or a receiver is stuck; restart the radar and record again"
         )
@@ -164,6 +167,17 @@ def _check_agreement(takes: list[_Take]) -> None:
         else:
             continue
         raise _disagrees(take, cause)
+
+
+def _check_range(radar: Radar, frame_format: FrameFormat, takes: list[_Take]) -> None:
+    measured_m = float(range_m(frame_format, float(np.median([take.reference.position for take in takes]))))
+    surveyed_m = radar.polar(radar.reference.position_m)[0]
+    if abs(measured_m - surveyed_m) > max(MAX_RANGE_ERROR_M, 0.1 * frame_format.waveform.range_bin_m):
+        raise InputError(
+            f'radar "{radar.id}": its reflector shows at {measured_m:.2f} m, but the site file puts it at '
+            f"{surveyed_m:.2f} m; survey both again, and if they are right, set range_offset_m = "
+            f"{frame_format.range_offset_m + measured_m - surveyed_m:.2f} and record again"
+        )
 
 
 def _check_each_against_the_rest(site: Site, radar: Radar, spectra: Spectra, takes: list[_Take]) -> None:

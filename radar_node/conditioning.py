@@ -12,24 +12,22 @@ RAIL_SHARE = 0.96
 
 
 @kernel
-def load_samples(samples: Samples, clean: Reals, fingerprints: Reals) -> None:
-    """Copy to `clean[receiver, part, chirp, sample]`, and sum each receiver into a fingerprint.
+def load_samples(samples: Samples, weights: Reals, clean: Reals, fingerprints: Reals) -> None:
+    """Copy to `clean[receiver, part, chirp, sample]`, and weigh each receiver's chirps into fingerprints.
 
-    Live samples carry noise, so a fingerprint that recurs is a repeated frame. It is NaN if any sample is.
+    Live samples carry noise, so with irrational `weights[part, sample]` a fingerprint that recurs is a
+    repeated chirp. It is not finite if any sample is not.
     """
     chirps, length, receivers, parts = samples.shape
     for receiver in range(receivers):
-        fingerprint = 0.0
-        for part in range(parts):
-            for chirp in range(chirps):
-                plain = weighted = 0.0
+        for chirp in range(chirps):
+            fingerprint = 0.0
+            for part in range(parts):
                 for n in range(length):
-                    value = np.float64(samples[chirp, n, receiver, part])
+                    value = np.float32(samples[chirp, n, receiver, part])
                     clean[receiver, part, chirp, n] = value
-                    plain += float(value)
-                    weighted += float(value) * (n + 1) ** 2
-                fingerprint = 0.9973 * fingerprint + weighted + np.pi * plain
-        fingerprints[receiver] = fingerprint
+                    fingerprint += weights[part, n] * value
+            fingerprints[receiver * chirps + chirp] = fingerprint
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The signal chain: one frame in, one verdict out. It has no clock, port or socket.
 
-Each frame is judged alone. Nothing is learnt or carried over but the checks for repeated and lost frames,
-so a verdict holds no evidence older than its frame, and a parked car never becomes background.
+Each frame is judged alone. Nothing is learnt, and what is carried over can only block: the checks for repeated
+and lost frames, and how long an echo has been borderline. So no proof is older than its frame, and a parked car
+never becomes background.
 """
 
 import math
@@ -30,6 +31,8 @@ from radar_node.spectra import Spectra
 MAX_MOVING_LOOKS = 6
 """Bounds a frame's work. What further Doppler bins hold is "cannot tell"."""
 MAX_OBSTACLES = 8
+LINGER_S = 0.3
+"""Mere suspicion withdraws no grant, so an echo that is borderline for this long is called an obstacle."""
 
 
 @dataclass
@@ -41,6 +44,8 @@ class _Findings:
     obstacles: list[tuple[int, Obstacle]] = field(default_factory=list)
     """Each with its nearest test point."""
     suspect: bool = False
+    borderline: int = -1
+    """A test point at which an obstacle is likely but not sure."""
 
 
 class Detector:
@@ -48,6 +53,7 @@ class Detector:
         self._site, self._radar = site, radar
         self._baseline = baseline.radars[radar.id]
         self._format = self._baseline.format
+        self._interval_s = self._format.waveform.frame_interval_s
         self._coverage = cover(site, radar, self._format)
         if not self._coverage.watched.any():
             raise InputError(
@@ -65,6 +71,7 @@ class Detector:
     def restart(self) -> None:
         """Forget the frames seen so far, as a freshly started node has."""
         self._checks = FrameChecks(self._baseline)
+        self._borderline_frames = 0
 
     def step(self, frame: Frame) -> Verdict:
         cell_count = self._coverage.watched.size
@@ -73,12 +80,15 @@ class Detector:
         self._spectra.update(frame.samples)
         if faults := self._checks.faults(frame.number, self._spectra):
             return Verdict.blind(cell_count, *faults)
-        return self._conclude()
+        frames = self._borderline_frames + 1
+        verdict, borderline = self._conclude(frames > max(1.0, LINGER_S / self._interval_s - 0.99))
+        self._borderline_frames = frames if borderline else 0
+        return verdict
 
     def judge(self, samples: Samples) -> Verdict:
         """The verdict on samples that are no part of the radar's stream, such as a test's."""
         self._spectra.update(samples)
-        return self._conclude()
+        return self._conclude(lingering=False)[0]
 
     @property
     def gain(self) -> float:
@@ -96,7 +106,8 @@ class Detector:
         reading, limit = self._reader.read(fit, sight.gain, sight.turn_rad), self._movers.noise_limit
         return Workings(self._spectra, self._model, self._coverage, fit, sight, reading, limit)
 
-    def _conclude(self) -> Verdict:
+    def _conclude(self, lingering: bool) -> tuple[Verdict, bool]:
+        """The verdict, and whether the frame has anything that is borderline or worse."""
         cell_count = self._coverage.watched.size
         noise_ratio = max(float((self._spectra.noise / self._baseline.noise).max()), 0.7)
         fit, sight = self._fit_standing(noise_ratio)
@@ -105,7 +116,7 @@ class Detector:
             Reason.LOW_MARGIN if noise_ratio > self._movers.noise_limit * sight.gain**2 else None
         )
         if fault and not sight.maybe_shadow:
-            return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db)
+            return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db), False
 
         findings = _Findings(
             np.full(self._coverage.steps.size, proof.UNPROVEN if fault else proof.PROVEN, np.uint8)
@@ -115,8 +126,12 @@ class Detector:
         # With a large obstacle in view, a dimmed reflector is its shadow: nothing is proven, nothing broken.
         least_m2 = self._site.zone.min_obstacle_rcs_m2
         if fault and not any(obstacle.rcs_m2 >= least_m2 for _, obstacle in findings.obstacles):
-            return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db)
-        return self._verdict(findings, sight)
+            return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db), False
+        if lingering and (point := findings.borderline) >= 0 and not findings.obstacles:
+            findings.obstacles.append(
+                (point, self._place(point, float(self._coverage.ranges_m[point]), 1.0, 0.3))
+            )
+        return self._verdict(findings, sight), findings.borderline >= 0 or bool(findings.obstacles)
 
     def _fit_standing(self, noise_ratio: float) -> tuple[Fit, Sight]:
         band = self._spectra.profile[:, self._model.band]
@@ -133,8 +148,12 @@ class Detector:
         reading = self._reader.read(fit, sight.gain, sight.turn_rad)
         peaks = proof.judge(reading.sizes, reading.doubts, self._reader.rows, findings.grades)
         findings.suspect |= reading.fringe or peaks.size > 0
+        if distinct is None:
+            findings.borderline = reading.borderline
         if peaks.size:
             sizes = reading.sizes[peaks]
+            if distinct is None and sizes.max() >= proof.BLOCKING_SIZE:
+                findings.borderline = int(peaks[sizes.argmax()])
             sure = (sizes >= proof.BLOCKING_SIZE) & (sizes >= proof.BLOCKING_SIGMAS * reading.doubts[peaks])
             if distinct is not None:
                 sure &= distinct[self._movers.point_bins[peaks]]

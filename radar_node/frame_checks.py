@@ -13,7 +13,7 @@ MAX_EXCISED_SHARE = 0.1
 JAMMED_DB = 20.0
 DEAD_DB = -15.0
 """Noise this far above, or below, its level at commissioning."""
-REMEMBERED_FRAMES = 1024
+REMEMBERED_CHIRPS = 32_768
 LOSS_WINDOW_FRAMES = 10
 """One lost frame among this many is borne; a second is a fault until it has left the window."""
 
@@ -21,7 +21,7 @@ LOSS_WINDOW_FRAMES = 10
 class FrameChecks:
     def __init__(self, baseline: RadarBaseline) -> None:
         self._noise = baseline.noise
-        self._fingerprints: deque[float] = deque(maxlen=REMEMBERED_FRAMES * len(baseline.noise))
+        self._history: deque[set[float]] = deque()
         self._known: set[float] = set()
         self._number: int | None = None
         self._gaps: deque[int] = deque(maxlen=LOSS_WINDOW_FRAMES)
@@ -50,14 +50,10 @@ class FrameChecks:
         return {Reason.FRAMES_LOST} if sum(self._gaps) > 1 else set()
 
     def _repeats(self, fingerprints: list[float]) -> bool:
-        """Whether any receiver gave these very samples before, or two gave the same."""
-        repeated = False
-        for fingerprint in fingerprints:
-            if fingerprint in self._known:
-                repeated = True
-                continue
-            if len(self._fingerprints) == self._fingerprints.maxlen:
-                self._known.remove(self._fingerprints[0])
-            self._fingerprints.append(fingerprint)
-            self._known.add(fingerprint)
-        return repeated
+        """Whether any chirp of any receiver has been seen before, in this frame or an earlier one."""
+        fresh = set(fingerprints) - self._known
+        self._known |= fresh
+        self._history.append(fresh)
+        while len(self._known) > REMEMBERED_CHIRPS or len(self._history) > REMEMBERED_CHIRPS:
+            self._known -= self._history.popleft()
+        return len(fresh) < len(fingerprints)

@@ -13,7 +13,7 @@ from radar_node.clutter import ClutterModel
 from radar_node.compiled import Complexes, Indices, Reals, kernel
 from radar_node.coverage import STEPS_PER_BIN, Coverage
 from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, resolve
-from radar_node.masking import may_mask
+from radar_node.masking import masked_point
 from radar_node.reflector import range_m
 
 ECHO_THRESHOLD = 11.0
@@ -61,6 +61,8 @@ class Reading:
     errors_rad: Reals
     fringe: bool
     """An echo outside might yet be, or mask, an obstacle inside."""
+    borderline: int
+    """The test point at which that is quite likely, or -1."""
 
 
 class LookReader:
@@ -113,7 +115,7 @@ class LookReader:
         responses, weights = self._model.responses, self._weights
         turns = self._turns * complex(math.cos(turn_rad), math.sin(turn_rad))
         smallest = gain * self._smallest
-        nearest, errors_rad, fringe = proof.locate(
+        nearest, errors_rad, shortfall, point = proof.locate(
             fit.echoes, responses, weights, self.rows, turns, smallest, self._edges_rad, self._edge_steps
         )
         outside = fit.echoes[nearest < 0]
@@ -129,8 +131,9 @@ class LookReader:
         sizes, doubts = proof.measure(
             fit.look, nuisance, responses, weights, self._norms, self.rows, turns, smallest
         )
-        if not fringe and outside.size:
-            fringe = may_mask(
+        borderline = point if shortfall < proof.BORDER_SIGMAS else -1
+        if borderline < 0 and outside.size:
+            borderline = masked_point(
                 outside,
                 self.rows,
                 self._places_m,
@@ -140,7 +143,8 @@ class LookReader:
                 self._endfire_rad,
                 turn_rad,
             )
-        return Reading(sizes, doubts, nearest, errors_rad, fringe)
+        fringe = borderline >= 0 or shortfall < proof.FRINGE_SIGMAS
+        return Reading(sizes, doubts, nearest, errors_rad, fringe, borderline)
 
 
 @kernel

@@ -22,7 +22,7 @@ _REACH_STEPS = 2.4
 
 
 @kernel
-def may_mask(
+def masked_point(
     outside: Reals,
     rows: Indices,
     places_m: Complexes,
@@ -31,8 +31,11 @@ def may_mask(
     doubts: Reals,
     endfire_rad: float,
     turn_rad: float,
-) -> bool:
-    """Whether any of these echoes is suspect. `places_m` are the test points, as ahead + j × left."""
+) -> int:
+    """A test point at which one of these echoes may mask an obstacle, or -1.
+
+    `places_m` are the test points, as ahead + j × left.
+    """
     for echo in outside:
         row = min(max(int(np.ceil(echo[STEP])), rows[0]), rows[-1])
         first, last = np.searchsorted(rows, row), np.searchsorted(rows, row + 1)
@@ -41,11 +44,11 @@ def may_mask(
         if np.hypot(echo[REAL], echo[IMAGINARY]) < LEAST_SIZE * smallest[first:last].min():
             continue
         if sizes[first:last].max() > REMAINDER_SIZE:
-            return True
+            return int(first + sizes[first:last].argmax())
         if (sizes[first:last] + 2 * doubts[first:last]).max() > UNPROVEN_SIZE:
             slope_rad = np.angle(np.exp(1j * (echo[SLOPE] - turn_rad)))
             sine = min(1.0, max(-1.0, slope_rad / max(endfire_rad, 1e-9)))
             place_m = abs(places_m[first]) * complex(np.sqrt(1 - sine * sine), sine)
             if np.abs(places_m - place_m).min() < GUARD_M:
-                return True
-    return False
+                return int(first + np.abs(places_m[first:last] - place_m).argmin())
+    return -1

@@ -31,6 +31,8 @@ EDGE_M = 0.1
 """An echo that the fit puts this near the zone counts as inside it."""
 FRINGE_SIGMAS = 3.0
 """An echo further out is suspect if an obstacle inside would be within this many errors of it."""
+BORDER_SIGMAS = 1.75
+"""Within this many it is borderline, and counts as an obstacle if it lingers."""
 SIZE_ERROR = 0.1
 MAX_SLOPE_ERROR_RAD = 0.25
 BODY_HALF_WIDTH_M = 0.5
@@ -54,16 +56,16 @@ def locate(
     smallest: Reals,
     edges_rad: Reals,
     edge_steps: float,
-) -> tuple[Indices, Reals, bool]:
+) -> tuple[Indices, Reals, float, int]:
     """Sort the echoes into inside and outside.
 
-    Returns each one's nearest test point (-1 if it is outside) and the error of its slope, and whether any
-    of those outside might, for all that the fit can tell, be an obstacle inside.
+    Returns each one's nearest test point (-1 if it is outside) and the error of its slope, and then by how
+    many errors the likeliest of those outside falls short of being an obstacle inside, and at which point.
     """
     nearest = np.full(len(echoes), -1)
     errors = np.zeros(len(echoes))
     shape = np.empty((3, weights.size), np.complex128)
-    suspect = False
+    shortfall, where = np.inf, -1
     for index in range(len(echoes)):
         step, amplitude = echoes[index, STEP], np.hypot(echoes[index, REAL], echoes[index, IMAGINARY])
         respond(responses, weights, step, echoes[index, SLOPE], shape)
@@ -72,7 +74,7 @@ def locate(
         amplitude_error = np.hypot(SIZE_ERROR * amplitude, 1 / np.sqrt(2 * inner(shape[0], shape[0]).real))
         reach = edge_steps + FRINGE_SIGMAS * step_error
         back = np.exp(-1j * echoes[index, SLOPE])
-        closest, likeliest = 1.0, np.inf
+        closest, likeliest, place = 1.0, np.inf, -1
         for point in range(np.searchsorted(rows, step - reach), np.searchsorted(rows, step + reach)):
             along = abs(rows[point] - step)
             across = 0.0 if responses.shape[1] == 1 else abs(np.angle(turns[point] * back))
@@ -82,9 +84,11 @@ def locate(
             sigmas = (max(along - edge_steps / 2, 0.0) / step_error) ** 2
             sigmas += (max(across - edges_rad[point] / 2, 0.0) / errors[index]) ** 2
             sigmas += (max(smallest[point] - amplitude, 0.0) / amplitude_error) ** 2
-            likeliest = min(likeliest, sigmas)
-        suspect |= nearest[index] < 0 and likeliest < FRINGE_SIGMAS**2
-    return nearest, errors, suspect
+            if sigmas < likeliest:
+                likeliest, place = sigmas, point
+        if nearest[index] < 0 and likeliest < shortfall:
+            shortfall, where = likeliest, place
+    return nearest, errors, np.sqrt(shortfall), where
 
 
 @kernel

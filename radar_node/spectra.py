@@ -54,7 +54,8 @@ class Spectra:
         """The standing echoes: the range spectrum averaged over the chirps."""
         self.noise = np.zeros(receivers)
         """Each receiver's noise power in one cell of `cube`."""
-        self.fingerprints = np.zeros(receivers)
+        self.fingerprints = np.zeros(receivers * chirps)
+        self._fingerprint_weights = np.random.default_rng(0).uniform(1, 2, (parts, length))
         self.excised_share = 0.0
         self.clipped_share = 0.0
         self._doppler_taper = taper(chirps).astype(np.float32)
@@ -88,7 +89,8 @@ class Spectra:
     def update(self, samples: Samples) -> None:
         if samples.shape != self.format.shape:  # the kernels do not check their bounds
             raise ValueError(f"a frame of shape {samples.shape} is not of shape {self.format.shape}")
-        load_samples(np.require(samples, requirements=("C", "W")), self._clean, self.fingerprints)
+        samples = np.require(samples, requirements=("C", "W"))
+        load_samples(samples, self._fingerprint_weights, self._clean, self.fingerprints)
         self.excised_share = excise_bursts(self._clean)
         self.clipped_share = clipped_share(self._clean, float(self.format.waveform.full_scale))
         _transform(self._clean, self._images, self._range_taper, self._doppler_taper, self.cube, self.profile)

@@ -92,8 +92,8 @@ def _smallest(stage: Stage) -> None:
     stage.obstruct(rcs_m2=stage.smallest_m2)
 
 
-def _shadowed(stage: Stage) -> None:
-    stage.obstruct(rcs_m2=stage.smallest_m2, loss_db={stage.any_radar().id: 30.0})
+def _shadowed(stage: Stage, appear_s: float = 0.0) -> None:
+    stage.obstruct(rcs_m2=stage.smallest_m2, appear_s=appear_s, loss_db={stage.any_radar().id: 30.0})
 
 
 def _larger(stage: Stage) -> None:
@@ -226,6 +226,9 @@ _KINDS = (
           _low),
     _kind("limits", "geometric_shadow", "the smallest obstacle, behind a 0.01 m² sheet 0.5 to 2 m wide",
           Stage.screened_obstacle),
+    _kind("limits", "shadowed_late_with_queue",
+          "the smallest obstacle appears late, 30 dB weaker to one radar, with a steady car at each stop line",
+          _steady_cars, lambda s: _shadowed(s, appear_s=s.frame_time_s(0.5, 0.75))),
     _kind("limits", "extended_cars_waiting", "free: an extended, fading car at each stop line", _cars),
     _kind("limits", "extended_lorries_waiting", "free: an extended, fading lorry at each stop line",
           _lorries),

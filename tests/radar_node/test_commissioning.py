@@ -58,6 +58,13 @@ def test_recordings_that_all_lack_the_reflector_are_refused(site, survey):
         commission(site, [survey("gone", seed, faults=(Fault(kind="reflector_gone"),)) for seed in (1, 2)])
 
 
+def test_range_error_is_refused_with_the_offset_that_would_mend_it(site, survey):
+    x_m, y_m = site.radars[0].plan(0.4, -14.0)
+    moved = Fault(kind="reflector_displaced", radar="west", shift_m=(x_m + 2.5, y_m + 0.7))
+    with pytest.raises(InputError, match=r"shows at 15\.3\d m.*range_offset_m = 0\.[34]"):
+        commission(site, [survey("long cable", seed, faults=(moved,)) for seed in (1, 2)])
+
+
 @pytest.fixture
 def stored(tmp_path, baseline):
     save_baseline(tmp_path / "site.baseline", baseline)

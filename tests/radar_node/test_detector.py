@@ -9,7 +9,7 @@ from crossing.probe import chosen_cell, probe_cells
 from crossing.verdict import CellState, Decision, Reason
 from radar_node.core import NodeCore
 from radar_node.detector import Detector
-from radar_node.masking import may_mask
+from radar_node.masking import masked_point
 from sim.campaign.scans import commission_simulated
 from sim.installation import install
 from sim.replay import Replayer
@@ -101,9 +101,8 @@ def test_outside_echo_is_suspect_only_where_it_may_mask(azimuth_deg, amplitude, 
     places_m = 6 * np.exp(1j * np.radians([0.0, 20.0]))
     echo = np.array([[amplitude, 0.0, 40.0, math.pi * math.sin(math.radians(azimuth_deg))]])
     ones = np.ones(2)
-    assert (
-        may_mask(echo, np.array([40, 40]), places_m, ones, size * ones, doubt * ones, math.pi, 0.0) == suspect
-    )
+    point = masked_point(echo, np.array([40, 40]), places_m, ones, size * ones, doubt * ones, math.pi, 0.0)
+    assert (point >= 0) == suspect
 
 
 @pytest.mark.parametrize(
@@ -140,6 +139,27 @@ def test_one_lost_frame_is_borne_and_two_are_not(detector, frames):
     assert [detector.step(stream[index]).faults for index in (0, 2, 3, 5)] == [set()] * 3 + [
         {Reason.FRAMES_LOST}
     ]
+
+
+def test_frame_buffer_that_is_refreshed_only_in_part_is_frozen(detector, frames):
+    first, second = frames(0.2)
+    second.samples[-1] = first.samples[-1]
+    detector.restart()
+    assert [detector.step(frame).faults for frame in (first, second)] == [set(), {Reason.FRAMES_FROZEN}]
+
+
+def test_borderline_echo_that_lingers_becomes_an_obstacle(verdicts):
+    history = verdicts(objects=(SceneObject(position_m=(3.0, -1.2), rcs_m2=30.0),))
+    assert all(verdict.suspect for verdict in history)
+    assert [bool(verdict.obstacles) for verdict in history] == [False, False, True, True, True]
+
+
+def test_near_cells_are_not_blinded_by_far_echoes_that_wrap_round_a_short_chirp(site):
+    site = replace(site, waveform=replace(site.waveform, samples_per_chirp=32))
+    installation = install(site, 0)
+    detector = Detector(site, site.radars[0], commission_simulated(site, installation))
+    near = scene(0.1, objects=(SceneObject(position_m=(0.1, 0.2), rcs_m2=0.31),))
+    assert detector.step(record(site, installation, near)["west"][0]).obstacles
 
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf])
