@@ -13,7 +13,7 @@ from radar_node.clutter import ClutterModel
 from radar_node.compiled import Complexes, Indices, Reals, kernel
 from radar_node.coverage import STEPS_PER_BIN, Coverage
 from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, resolve
-from radar_node.masking import masked_point
+from radar_node.masking import BORDER_SIZE, masked_point
 from radar_node.reflector import range_m
 
 ECHO_THRESHOLD = 11.0
@@ -131,19 +131,14 @@ class LookReader:
         sizes, doubts = proof.measure(
             fit.look, nuisance, responses, weights, self._norms, self.rows, turns, smallest
         )
-        borderline = point if shortfall < proof.BORDER_SIGMAS else -1
+        fringe, borderline = shortfall < proof.FRINGE_SIGMAS, point if shortfall < proof.BORDER_SIGMAS else -1
         if borderline < 0 and outside.size:
-            borderline = masked_point(
-                outside,
-                self.rows,
-                self._places_m,
-                smallest,
-                sizes,
-                doubts,
-                self._endfire_rad,
-                turn_rad,
+            point = masked_point(
+                outside, self.rows, self._places_m, smallest, sizes, doubts, self._endfire_rad, turn_rad
             )
-        fringe = borderline >= 0 or shortfall < proof.FRINGE_SIGMAS
+            if point >= 0:
+                fringe = True
+                borderline = point if sizes[point] + 2 * doubts[point] > BORDER_SIZE else -1
         return Reading(sizes, doubts, nearest, errors_rad, fringe, borderline)
 
 

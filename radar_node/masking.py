@@ -16,6 +16,8 @@ LEAST_SIZE = 0.85
 """Of the smallest obstacle's amplitude. A weaker echo can hardly contain one."""
 UNPROVEN_SIZE = 1.0
 """A point's size plus two doubts, above which the echo leaves room for an obstacle there."""
+BORDER_SIZE = 1.8
+"""Above this the suspect is borderline. A person who waits within the guard rarely leaves that much room."""
 REMAINDER_SIZE = 0.7
 """What one source outside cannot explain, however doubtful, above which the echo is suspect wherever it is."""
 _REACH_STEPS = 2.4
