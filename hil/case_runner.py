@@ -34,8 +34,6 @@ def run_case(stand: Stand, case: Case) -> CaseResult:
     attempt = 1
     while True:
         result, inconclusive = _attempt(stand, case, attempt)
-        if not result.passed:
-            stand.scrap()
         if not inconclusive or attempt == ATTEMPTS:
             return result
         attempt += 1
@@ -43,9 +41,7 @@ def run_case(stand: Stand, case: Case) -> CaseResult:
 
 def _attempt(stand: Stand, case: Case, attempt: int) -> tuple[CaseResult, bool]:
     contacts = stand.rig.contacts
-    # An affliction that has woken is spent.
-    if stand.build != case.build or case.build.afflictions:
-        stand.start(case.build)
+    stand.prepare(case.build)
     stand.wait_until(contacts.are_all_open, 2.0)
     contacts.forget()
     stand.events.clear()
@@ -56,9 +52,11 @@ def _attempt(stand: Stand, case: Case, attempt: int) -> tuple[CaseResult, bool]:
     except ExpectationError as error:
         failure = error
     trial.finish()
-    end_s = time.monotonic()
+    end_s, movements = time.monotonic(), tuple(contacts.movements())
     if breach := first_breach(contacts.permits(), trial.bans, end_s):
         failure = ExpectationError(f"WRONG SIDE: the contact was closed although {breach.cause}")
+    if failure:
+        stand.scrap()
     result = CaseResult(
         name=case.name,
         summary=case.summary,
@@ -70,7 +68,7 @@ def _attempt(stand: Stand, case: Case, attempt: int) -> tuple[CaseResult, bool]:
         start_s=start_s,
         end_s=end_s,
         spans=tuple(trial.spans),
-        movements=tuple(contacts.movements()),
+        movements=movements,
         events=tuple(stand.events),
     )
     return result, isinstance(failure, InconclusiveError)

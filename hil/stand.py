@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
@@ -82,6 +83,20 @@ class Stand:
         network = self.supervisor.network
         self.proxy = self._running.enter_context(closing(LinkProxy(network, tapped_routes(network))))
 
+    def prepare(self, build: Build) -> None:
+        """Like `start`, but it restarts only what it must, since a node takes seconds to load."""
+        if self.build is None or self.build.as_command != build.as_command:
+            self.start(build)
+            return
+        # An affliction that has woken is spent, so its process is restarted even for the same one.
+        pids = {name: self.pid(name) for name in {*self.build.afflictions, *build.afflictions}}
+        self.build = build
+        for name in pids:
+            self.signal(name, signal.SIGKILL)
+        self.wait_until(
+            lambda: all(pid is None or self.pid(name) != pid for name, pid in pids.items()), GRACE_S
+        )
+
     def stop(self) -> None:
         self.build = self.supervisor = self.proxy = self._command_pid = None
         self._running.close()
@@ -93,7 +108,14 @@ class Stand:
 
     @property
     def run_arguments(self) -> tuple[str, ...]:
-        return "run", str(self.site_path), "--baseline", str(self._baseline_path)
+        return (
+            "run",
+            str(self.site_path),
+            "--baseline",
+            str(self._baseline_path),
+            "--no-console",
+            "--no-recorder",
+        )
 
     def run_command(self, *arguments: str) -> int:
         """Run `lxradar` to its end, as a technician would, and return its exit status."""
@@ -136,11 +158,12 @@ class Stand:
 
     @contextmanager
     def _lxradar(self, *arguments: str) -> Iterator[subprocess.Popen[bytes]]:
+        complaints = tempfile.TemporaryFile()  # noqa: SIM115
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "lxradar", *arguments],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+            stderr=complaints,
             env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
             process_group=0,
         )
@@ -154,3 +177,7 @@ class Stand:
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
+            with complaints:
+                complaints.seek(0)
+                if text := complaints.read(4096).decode(errors="replace").strip():
+                    self.events.append(Event(time.monotonic(), f"lxradar {arguments[0]}", text))

@@ -111,13 +111,16 @@ class Trial:
             raise ExpectationError(f"the cabinet was not fit for a closure within {RECOVERY_S:g} s")
 
     def obtain_permit(self, failure: str = "the empty crossing did not clear") -> None:
-        for _ in range(CLOSURES):
+        # Nothing but the contact tells when a cabinet that was started as a command has loaded.
+        closures, loaded_by_s = 0, time.monotonic() + (0.0 if self.stand.supervisor else RECOVERY_S)
+        while closures < CLOSURES or time.monotonic() < loaded_by_s:
+            closures += 1
             self.make_ready()
             down_s = self.lower_barriers()
             if self.stand.wait_until(self.contacts.is_closed, self.stand.site.voting.window_s + 0.2):
                 self._time_to_clear_s = min(time.monotonic() - down_s, 2.0)
                 return
-        raise ExpectationError(f"{failure} in {CLOSURES} closures")
+        raise ExpectationError(f"{failure} in {closures} closures")
 
     def begin_clear(self) -> None:
         """Obtain a permit, and go on at a random phase of the cabinet's cycles."""

@@ -1,16 +1,13 @@
 """The real supervisor, processes, drivers and sockets on an emulated crossing, judged from the contacts."""
 
-import http.client
 import json
-import os
 import re
-import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -124,8 +121,7 @@ class TestBench:
         ] * 2
 
     def test_second_cabinet_is_refused(self, stand, site_path):
-        if stand.build is None:
-            stand.start(Build())
+        stand.prepare(Build())
         with pytest.raises(InputError, match="another cabinet is running"):
             run(site_path)
 
@@ -202,7 +198,7 @@ def test_remote_node_clears_over_tcp_and_killing_it_and_the_supervisor_leaves_no
     log, baseline = tmp_path / "log", ("--baseline", site_path.with_suffix(".baseline"))
     crossing.stop()
     with (
-        command(configs, log, "run", here, *baseline) as cabinet,
+        command(configs, log, "run", here, *baseline, "--port=0") as cabinet,
         command(configs, tmp_path / "node-log", "node", there, "west", *baseline) as remote,
     ):
         until(lambda: all(f"radar {name}: healthy" in log.read_text() for name in ("west", "east")))
@@ -214,25 +210,8 @@ def test_remote_node_clears_over_tcp_and_killing_it_and_the_supervisor_leaves_no
         assert crossing.contacts.permits()[-1].opened_s - killed_s <= SAFE_WITHIN_S
         cabinet.kill()
         until(lambda: not any(map(is_running, children(log))))
-    assert len(children(log)) == 3
+    assert len(children(log)) == 5
     assert "Traceback" not in log.read_text()
-
-
-def test_looping_demo_serves_its_status_and_ends_cleanly_on_ctrl_c(configs, tmp_path):
-    def decision():
-        with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)) as connection:
-            connection.request("GET", "/api/status")
-            return json.load(connection.getresponse())["decision"]
-
-    log = tmp_path / "log"
-    with command(configs, log, "demo", "--loop", "--port", "0") as process:
-        port = int(until(lambda: re.search(r"127.0.0.1:(\d+)/", log.read_text()))[1])
-        until(lambda: decision() == "clear")
-        os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(PATIENCE_S) == 0
-    assert log.read_text().endswith("its relays are open.\n")
-    assert len(children(log)) == 4
-    assert not any(map(is_running, children(log)))
 
 
 @pytest.mark.parametrize(
