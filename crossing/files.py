@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +19,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def file_size(path: Path) -> int:
@@ -61,10 +63,13 @@ def _decode(raw: bytes) -> str:
             return raw.decode(encoding)
     if b"\0" in raw[:2]:
         return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    try:
+    with suppress(UnicodeDecodeError):
         return raw.decode("utf-8")
-    except UnicodeDecodeError:
+    text = raw.decode("utf-8", "surrogateescape")
+    if 2 * len(_STRAY_BYTE.findall(text)) >= len(text) - len(text.encode("ascii", "ignore")):
         return raw.decode("cp1252")
+    # Mostly UTF-8, with a few characters pasted in by an older editor.
+    return _STRAY_BYTE.sub(lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252"), text)
 
 
 def check_vacant(path: Path, force: bool = False) -> None:

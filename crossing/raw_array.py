@@ -18,7 +18,6 @@ Array = NDArray[Any]
 MAX_ARRAY_BYTES = 1 << 30
 MAX_TEXT_BYTES = 64 << 20
 _DAMAGE = (ValueError, OSError, EOFError, TypeError, IndexError, SyntaxError, zipfile.BadZipFile, zlib.error)
-_NUMBER = re.compile(r"[-+(]*(\d|[.,]\d|nan\b|inf\b)", re.IGNORECASE)
 
 
 def read_array(path: Path, member: str | None = None) -> Array:
@@ -121,7 +120,7 @@ def _read_table(path: Path) -> Array:
     rows = [(number, line) for number, line in rows if line and line[0] not in "#%"]
     first = next((index for index, (_, line) in enumerate(rows) if _is_numbers(line)), None)
     if first is None:
-        raise InputError(f"{path}: holds no row of numbers; give a table of samples")
+        raise InputError(f"{path}: holds no row of numbers alone; give a table of samples and nothing else")
     rows = rows[first:]
     body = "\n".join(line for _, line in rows)
     delimiter = next((mark for mark in ";\t," if mark in body), None)
@@ -137,7 +136,8 @@ def _read_table(path: Path) -> Array:
         lines = body.split("\n")
         width = len(lines[0].split(delimiter))
         for (number, original), line in zip(rows, lines, strict=True):
-            if not _parses(fields := line.split(delimiter)) or len(fields) != width:
+            fields = line.split(delimiter)
+            if len(fields) != width or not all(_parses(field, kind) for field in fields):
                 raise InputError(
                     f"{path}: line {number}, {original[:40]!r}, is not {width} numbers like line {rows[0][0]}; "
                     "correct or remove it"
@@ -146,13 +146,14 @@ def _read_table(path: Path) -> Array:
 
 
 def _is_numbers(line: str) -> bool:
-    return bool(_NUMBER.match(line)) and _parses(re.split(r"[\s,;]+", re.sub(r"(?<=\d)i", "j", line)))
+    """A row with a few bad values is no title: it must be refused, not skipped."""
+    fields = re.split(r"[\s,;]+", re.sub(r"(?<=\d)i", "j", line))
+    return 2 * sum(_parses(field, complex) and field not in "jJ" for field in fields) > len(fields)
 
 
-def _parses(fields: list[str]) -> bool:
+def _parses(field: str, kind: type[complex]) -> bool:
     try:
-        for field in fields:
-            complex(field)
+        kind(field)
     except ValueError:
         return False
     return True

@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,6 +26,15 @@ _TYPE_WORDS = {
     "array": "a list",
     "object": "a table",
 }
+_SLIPS = (
+    (r"^[^\"#]*[“”„‘’]", 'use straight quotes, as in "text"'),
+    (r"^[^\"#]*[−–]\d", "use a plain hyphen for minus"),
+    (r"=\s*-?\d+,\d", "use a point for decimals"),
+    (r"=\s*-?[\d.]+\s*[a-df-zA-DF-Zµ°]", "give the number alone, in the unit that the key names"),
+    (r"^\w+\s*=\s*(True|False|TRUE|FALSE)\b", "write true or false in lower case"),
+    (r"^\w+\s*=\s*[A-Za-z/]", "put text in quotes"),
+    (r"^\[radar\]", "write [[radar]] above each radar"),
+)
 
 
 class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -33,10 +43,7 @@ class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
 def load_toml(path: Path, kind: type[T], newest_format: int) -> T:
     """Read a file whose top-level `format` key is at most `newest_format`."""
-    try:
-        document = tomllib.loads(read_text(path, MAX_TOML_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    document = _parse(path, read_text(path, MAX_TOML_BYTES))
     version = document.get("format")
     if type(version) is int and version > newest_format:
         raise InputError(
@@ -49,6 +56,21 @@ def load_toml(path: Path, kind: type[T], newest_format: int) -> T:
         raise InputError(f"{path}: {explain(error, document)}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(text)
+    try:
+        # Text that has been through a mail or a word processor has spaces that do not break.
+        return tomllib.loads(text.replace("\xa0", " "))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        mend = next((f"; {mend}" for slip, mend in _SLIPS if re.search(slip, line)), "")
+        raise InputError(
+            f"{path}: is not valid TOML: {error}{f': {line[:80]!r}' if line else ''}{mend}"
+        ) from None
 
 
 def explain(error: msgspec.ValidationError, document: object) -> str:

@@ -9,6 +9,7 @@ from crossing.errors import InputError
 from crossing.files import replace_atomically
 from crossing.site import Site, load_site
 from lxradar.arguments import Recordings, SitePath
+from lxradar.run import tolerate_any_text
 
 if TYPE_CHECKING:
     from crossing.recording import Track
@@ -28,6 +29,7 @@ def commission(
     from radar_node import commissioning
     from radar_node.baseline import is_baseline, save_baseline
 
+    tolerate_any_text()
     site = load_site(site_path)
     if output.is_file() and output.stat().st_size and not is_baseline(output):
         raise InputError(f"{output}: exists and is not a baseline; remove it, or give another name")

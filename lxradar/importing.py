@@ -8,6 +8,7 @@ import typer
 
 from crossing.errors import InputError
 from crossing.files import check_vacant
+from lxradar.run import tolerate_any_text
 from lxradar.simulate import ORIGIN
 
 
@@ -30,6 +31,7 @@ def import_array(
     from crossing.raw_layout import SWAPPED_DB, RawCapture, load_layout
     from crossing.recording import DATA_SUFFIX, META_SUFFIX, write_track
 
+    tolerate_any_text()
     if output.suffix != META_SUFFIX:
         raise InputError(f"{output}: does not end in {META_SUFFIX}; give a name such as west{META_SUFFIX}")
     layout = load_layout(layout_path)

@@ -63,7 +63,6 @@ def concerns(site: Site, radars: Sequence[RadarFigures]) -> Iterator[str]:
     dates = [take.date for take in radars[0].takes if take.date]
     if len(dates) > 1 and max(dates) - min(dates) < LEAST_SPAN:
         yield f"the recordings span less than {LEAST_SPAN.seconds // 3600} hours, which shows little of a day's drift"
-    best_db = max(_normal_sensitivity_db(figures, site) for figures in radars)
     for figures in radars:
         radar = figures.radar
         error_m = figures.reflector_m - radar.polar(radar.reference.position_m)[0]
@@ -72,9 +71,12 @@ def concerns(site: Site, radars: Sequence[RadarFigures]) -> Iterator[str]:
                 f'radar "{radar.id}": its reflector measures {error_m:+.2f} m against the survey, and the zone would '
                 "be out by as much; check the survey, then range_offset_m"
             )
+        best_db = max(
+            _normal_sensitivity_db(each, site) for each in radars if each.radar.driver == radar.driver
+        )
         if (gap_db := best_db - _normal_sensitivity_db(figures, site)) > MAX_SENSITIVITY_GAP_DB:
             yield (
-                f'radar "{radar.id}": is {gap_db:.0f} dB less sensitive than another; check each reflector\'s aim '
+                f'radar "{radar.id}": is {gap_db:.0f} dB less sensitive than its like; check each reflector\'s aim '
                 "and rcs_m2, since every echo is sized by them"
             )
 

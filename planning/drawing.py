@@ -139,7 +139,7 @@ def draw_cells(axes: Axes, site: Site, values: ArrayLike, scale: Scale, radars: 
     colours = scale.colours(values)
     outlines = [cell.outline_m for cell in site.zone.cells]
     axes.add_collection(
-        PolyCollection(outlines, facecolors=colours, edgecolors=colours, linewidths=0.3, zorder=2)
+        PolyCollection(outlines, facecolors=colours, edgecolors=colours, linewidths=0.6, snap=False, zorder=2)
     )
     draw_zone(axes, site)
     for radar in radars:

@@ -48,7 +48,7 @@ RADAR_MAKES: dict[str, dict[str, Any]] = {
 }
 _TINYRAD_CHIRPS_US = ((256, 400), (192, 250), (448, 500), (640, 800), (128, 250))
 """Sweep and interval. A TinyRad may chirp between its frames, so no two can share a slope."""
-BOARD_MAKES: dict[str, dict[str, Any]] = {"dcon": {}, "waveshare": {"baud": 57600}}
+BOARD_MAKES: dict[str, dict[str, Any]] = {"dcon": {}, "waveshare": {"baud": 57600, "relay": 4}}
 
 
 def new_site(

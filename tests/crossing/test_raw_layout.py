@@ -121,6 +121,7 @@ def test_array_that_does_not_fit_its_layout_writes_nothing(imported, tmp_path, a
     [
         ("a.csv", b"1,2\n\n3,x\n", "line 3, '3,x'"),
         ("a.csv", b"1,2\n3\n", "line 2"),
+        ("a.csv", b"1,n/a,2\n3,4,5\n", "line 1"),
         ("a.csv", b"", "no row of numbers"),
         ("a.bin", bytes(range(256)), "[binary]"),
         ("a.npy", b"\x93NUMPY\x01", "is damaged"),
