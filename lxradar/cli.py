@@ -12,9 +12,12 @@ from lxradar import (
     check,
     commission,
     demo,
+    doctor,
     emulate,
+    events,
     hil,
     importing,
+    incident,
     init,
     inspect,
     keys,
@@ -40,7 +43,10 @@ app.command()(demo.demo)
 app.command()(run.run)
 app.command()(hil.hil)
 app.command()(emulate.emulate)
+app.command()(doctor.doctor)
 app.command()(reset.reset)
+app.command()(events.events)
+app.command()(incident.incident)
 app.command()(keys.keys)
 app.command()(node.node)
 app.command()(init.init)

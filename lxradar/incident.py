@@ -15,6 +15,7 @@ from lxradar.run import tolerate_any_text
 
 if TYPE_CHECKING:
     from cabinet.recorder.incident import Ending
+    from cabinet.recorder.story import Story
 
 Number = Annotated[
     int | None,
@@ -43,9 +44,7 @@ def incident(place: LogPlace, number: Number = None, folder: Output = None, as_j
             missing = f"closure {number}" if number else "closure that has ended"
             raise InputError(f"{log.path}: holds no {missing}; lxradar events --kind closure lists them")
         folder = folder or Path(f"incident-{number}")
-        written = write_incident(
-            log, story, site_text(story.site), partial(_replay, story.baseline_digest), folder
-        )
+        written = write_incident(log, story, site_text(story.site), partial(_replay, story), folder)
     if as_json:
         print(msgspec.json.encode(written).decode())
     else:
@@ -59,16 +58,18 @@ def incident(place: LogPlace, number: Number = None, folder: Output = None, as_j
     raise typer.Exit(1 if written.log_findings else 0)
 
 
-def _replay(baseline_digest: str, bundle: Path) -> "Ending":
+def _replay(story: "Story", bundle: Path) -> "Ending":
     """From the bundle's own files alone, as another computer would."""
     from cabinet.recorder.incident import BASELINE, DURING, SITE, Ending
+    from cabinet.recorder.scribe import software_version
     from crossing.recording import open_recording
     from radar_node.baseline import load_baseline
     from sim.replay import Replayer
 
     site = load_site(bundle / SITE)
     baseline = load_baseline(bundle / BASELINE, site)
-    if baseline.digest != baseline_digest:
+    # A later release may work the same baseline's digest out differently.
+    if story.beginning.software == software_version() and baseline.digest != story.baseline_digest:
         raise InputError(f"{bundle / BASELINE}: is not the baseline that the cabinet ran with")
     outcome = Replayer(site, baseline).closure(open_recording(bundle / DURING, site))
     return Ending(outcome.decision, outcome.reasons, outcome.clear_at_s, outcome.dropped_at_s)

@@ -11,6 +11,7 @@ from radar_node.antenna import azimuth_deg, endfire_slope_rad
 from radar_node.clutter import ClutterModel
 from radar_node.compiled import Complexes, Reals
 from radar_node.coverage import STEPS_PER_BIN, Coverage
+from radar_node.frame_checks import JAMMED_DB
 from radar_node.looks import Fit, Reading
 from radar_node.reflector import range_m
 from radar_node.sight import DIMMED_DB, MAX_LOSS_DB, MAX_TURN_DEG, Sight
@@ -65,14 +66,14 @@ def zone_trace(workings: Workings, smallest_m2: float) -> Trace:
 
 
 def margins(workings: Workings, noise_db: float) -> Margins:
-    """The distances to `reflector_weak`, `low_margin` and `radar_turned`."""
+    """The distances to `reflector_weak`, `low_margin` or `jammed`, and `radar_turned`."""
     sight, frame_format = workings.sight, workings.spectra.format
     clutter_db, gain_db = _decibels(np.array([abs(workings.fit.gains).mean(), sight.gain]))
     # A radar that turns to the left sees everything move to the right.
     turned_deg = -azimuth_deg(frame_format, sight.turn_rad) if endfire_slope_rad(frame_format) else 0.0
     return Margins(
         reflector_db=float(sight.reflector_db) - max(clutter_db - DIMMED_DB, -MAX_LOSS_DB),
-        noise_db=10 * math.log10(workings.noise_limit) + gain_db - noise_db,
+        noise_db=min(10 * math.log10(workings.noise_limit) + gain_db, JAMMED_DB) - noise_db,
         turn_deg=MAX_TURN_DEG - abs(turned_deg),
         turned_deg=turned_deg,
     )

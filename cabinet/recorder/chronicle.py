@@ -37,7 +37,8 @@ class Chronicle:
         self._ended_s = -math.inf
 
     def hear(self, telegram: Telegram, time_s: float) -> list[Entry]:
-        entries, watch = [], self._lookout.closures
+        entries: list[Entry] = []
+        watch = self._lookout.closures
         self._heard.add(telegram.header.source)
         ended = self._lookout.hear(telegram, time_s)
         status = self._lookout.status(time_s)

@@ -4,6 +4,7 @@ import shutil
 import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -15,7 +16,7 @@ from cabinet.bulletin import RECORDER
 from cabinet.closure import Outcome
 from cabinet.recorder import spool
 from cabinet.recorder.events import Entry, Kind
-from cabinet.recorder.shelf import Shelf, Shelved, stamp
+from cabinet.recorder.shelf import Shelf, Shelved, folder_bytes, stamp
 from crossing.errors import InputError
 from crossing.recording import live_format
 from crossing.site import Site
@@ -49,6 +50,7 @@ class FrameStore:
         self._recent: deque[tuple[int, RawFrame]] = deque()
         self._takes: list[_Take] = []
         self._entries: list[Entry] = []
+        self._stranded_bytes = 0
         # Writing a recording takes seconds, in which events must still be heard.
         self._worker = ThreadPoolExecutor(max_workers=1)
         self._leftovers = {
@@ -57,7 +59,11 @@ class FrameStore:
 
     @property
     def size_bytes(self) -> int:
-        return self._shelf.size_bytes + sum(take.size_bytes for take in self._takes)
+        return self._shelf.size_bytes + self._spooled_bytes
+
+    @property
+    def _spooled_bytes(self) -> int:
+        return self._stranded_bytes + sum(take.size_bytes for take in self._takes)
 
     def begin(self, closure: int, time_s: float) -> None:
         unix_s = time_s + time.time() - time.monotonic()
@@ -109,7 +115,7 @@ class FrameStore:
         if take.label.cut_short:
             return
         cost = 2 * len(frame.samples) + _FRAME_OVERHEAD_BYTES
-        spooled = sum(each.size_bytes for each in self._takes) + cost
+        spooled = self._spooled_bytes + cost
         is_long = (
             frame.time_s - take.label.began_s > LONGEST_S or take.size_bytes + cost > self._quota_bytes / 2
         )
@@ -143,10 +149,12 @@ class FrameStore:
         try:
             shelved = shelving.result()
         except _FAILURES as error:
+            # The spool is the only copy, so it stays for the next recorder to try.
             self._complain(error, closure)
+            with suppress(OSError):
+                self._stranded_bytes += folder_bytes(path)
             return False
-        finally:
-            shutil.rmtree(path, ignore_errors=True)
+        shutil.rmtree(path, ignore_errors=True)
         if shelved:
             self._shelf.put(shelved.folder, shelved.size_bytes)
             text = f"{shelved.folder}, {shelved.size_bytes / 1e6:.1f} MB{', cut short' * shelved.cut_short}"

@@ -4,6 +4,7 @@ import sqlite3
 import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -36,6 +37,7 @@ COMMIT;
 _ENCODER = msgspec.json.Encoder(enc_hook=float)
 
 
+@cache
 def software_version() -> str:
     try:
         return metadata.version("lxradar")

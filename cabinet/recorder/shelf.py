@@ -40,15 +40,17 @@ def baseline_path(state_folder: Path, digest: str) -> Path:
     return state_folder / BASELINES / f"{digest}.baseline"
 
 
+def folder_bytes(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
 class Shelf:
     """It counts and removes only folders that are named as the recorder names them."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._sizes = {
-            path.name: sum(file.stat().st_size for file in path.rglob("*") if file.is_file())
-            for path in folder.glob("*")
-            if _NAME.fullmatch(path.name)
+            path.name: folder_bytes(path) for path in folder.glob("*") if _NAME.fullmatch(path.name)
         }
         self.size_bytes = sum(self._sizes.values())
 

@@ -14,7 +14,7 @@ import msgspec
 import numpy as np
 
 from cabinet.closure import Outcome
-from cabinet.recorder.shelf import Shelved
+from cabinet.recorder.shelf import Shelved, folder_bytes
 from crossing.files import replace_atomically
 from crossing.frame import Frame, FrameFormat
 from crossing.recording import META_SUFFIX, write_track
@@ -65,8 +65,7 @@ def shelve(spool: Path) -> Shelved | None:
         draft.rename(folder)
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     digests = {path.relative_to(folder).as_posix(): file_sha256(path) for path in files}
-    size_bytes = sum(path.stat().st_size for path in files)
-    return Shelved(label.closure, folder.name, size_bytes, digests, missed, label.cut_short)
+    return Shelved(label.closure, folder.name, folder_bytes(folder), digests, missed, label.cut_short)
 
 
 def file_sha256(path: Path) -> str:
