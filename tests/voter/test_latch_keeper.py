@@ -80,9 +80,8 @@ def test_no_flipped_bit_or_cut_makes_a_stored_latch_empty():
         lambda path: path.write_bytes(to_bytes(Latch()).replace(b'"format":1', b'"format":2')),
         lambda path: path.write_bytes(bytes(1 << 20)),
         lambda path: path.symlink_to("nowhere"),
-        os.mkfifo,
     ],
-    ids=["empty", "newer format", "huge", "dangling link", "pipe"],
+    ids=["empty", "newer format", "huge", "dangling link"],
 )
 def test_damaged_or_unreadable_file_counts_as_latched_until_a_reset(path, memory, spoil):
     running = LatchKeeper(path, memory)
@@ -91,6 +90,13 @@ def test_damaged_or_unreadable_file_counts_as_latched_until_a_reset(path, memory
     assert running.recall() == after_reboot(path) == (DAMAGED.reasons, False)
     reset_latches(path.parent, "site")
     assert after_reboot(path) == (frozenset(), False)
+
+
+def test_pipe_in_place_of_the_file_is_not_read_and_counts_as_latched(path):
+    os.mkfifo(path)
+    with pytest.raises(InputError, match="is a pipe"):
+        reset_latches(path.parent, "site")
+    assert after_reboot(path) == (DAMAGED.reasons, False)
 
 
 def test_deleting_the_file_resets_nothing_while_the_cabinet_runs(welded, path):
