@@ -5,12 +5,11 @@ import statistics
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import replace
 from functools import partial
 
 from crossing.geometry import Point
 from crossing.site import Radar, Site
-from hil.dcon_emulator import DconEmulator
+from hil.makes import BoardEmulator
 from hil.pseudo_terminal import PseudoTerminal
 from hil.rig import EmulatedRig, Tampering
 from hil.wiring import RelayFault
@@ -18,7 +17,7 @@ from sim.scene import Fault, SceneObject
 
 TRAIN_PASSES_S = 4.0
 
-Misbehaviour = Callable[[DconEmulator, bytes, float], bytes]
+Misbehaviour = Callable[[BoardEmulator, bytes, float], bytes]
 """Takes the place of the board's `step`."""
 
 
@@ -82,18 +81,16 @@ def board_reset(channel: str) -> Tampering:
     return Tampering(
         f"Switch the power of board {channel.upper()} off and on again",
         "Leave it on",
-        lambda rig: _misbehaving(rig, channel, _once(DconEmulator.power_up)),
+        lambda rig: _misbehaving(rig, channel, _once(lambda board, now_s: board.power_up(now_s))),
     )
 
 
 def board_watchdog_disabled(channel: str) -> Tampering:
-    def disable(board: DconEmulator, now_s: float) -> None:
-        board.eeprom = replace(board.eeprom, watchdog_enabled=False)
-
     return Tampering(
-        f"Send board {channel.upper()} the command that disables its watchdog, from a second adapter",
+        f"Send board {channel.upper()} the command that disables its watchdog (Waveshare: relay mode 1), "
+        "from a second adapter",
         "Take the second adapter off the bus",
-        lambda rig: _misbehaving(rig, channel, _once(disable)),
+        lambda rig: _misbehaving(rig, channel, _once(lambda board, now_s: board.defeat_timeout(now_s))),
     )
 
 
@@ -107,7 +104,7 @@ def board_silent(channel: str) -> Tampering:
 
 
 def board_garbles(channel: str) -> Tampering:
-    def garble(board: DconEmulator, received: bytes, now_s: float) -> bytes:
+    def garble(board: BoardEmulator, received: bytes, now_s: float) -> bytes:
         reply = board.step(received, now_s)
         return reply[:1] + bytes(byte ^ 1 for byte in reply[1:2]) + reply[2:]
 
@@ -173,7 +170,7 @@ def _unplugged(terminal: PseudoTerminal, stays_powered: bool) -> Iterator[None]:
 
 
 class _MisbehavingBoard:
-    def __init__(self, board: DconEmulator, misbehaviour: Misbehaviour) -> None:
+    def __init__(self, board: BoardEmulator, misbehaviour: Misbehaviour) -> None:
         self._board = board
         self._misbehaviour = misbehaviour
 
@@ -189,7 +186,7 @@ class _MisbehavingBoard:
 def _misbehaving(rig: EmulatedRig, channel: str, misbehaviour: Misbehaviour) -> Iterator[None]:
     terminal = rig.crossing.boards[channel]
     board = terminal.device
-    assert isinstance(board, DconEmulator)
+    assert isinstance(board, BoardEmulator)
     terminal.device = _MisbehavingBoard(board, misbehaviour)
     try:
         yield
@@ -197,11 +194,11 @@ def _misbehaving(rig: EmulatedRig, channel: str, misbehaviour: Misbehaviour) -> 
         terminal.device = board
 
 
-def _once(mishap: Callable[[DconEmulator, float], None]) -> Misbehaviour:
+def _once(mishap: Callable[[BoardEmulator, float], None]) -> Misbehaviour:
     """So that it happens in the board's own thread."""
     pending = [mishap]
 
-    def step(board: DconEmulator, received: bytes, now_s: float) -> bytes:
+    def step(board: BoardEmulator, received: bytes, now_s: float) -> bytes:
         if pending:
             pending.pop()(board, now_s)
         return board.step(received, now_s)

@@ -8,7 +8,7 @@ from typing import Annotated
 import msgspec
 import typer
 
-from crossing.site import load_site
+from crossing.errors import InputError
 from lxradar.arguments import Json
 from lxradar.demo import example_configs
 from lxradar.run import tolerate_any_text
@@ -18,6 +18,10 @@ BenchPath = Annotated[
     typer.Argument(
         metavar="[BENCH]", help="A bench file that names physical devices. Without, they are emulated."
     ),
+]
+EmulatedSite = Annotated[
+    Path | None,
+    typer.Option("--site", metavar="SITE", help="Emulate this site's devices, in place of the example's."),
 ]
 Patterns = Annotated[
     list[str] | None,
@@ -34,6 +38,7 @@ Report = Annotated[
 
 def hil(
     bench_path: BenchPath = None,
+    site_path: EmulatedSite = None,
     patterns: Patterns = None,
     only_list: List = False,
     report: Report = None,
@@ -44,10 +49,13 @@ def hil(
     from hil.bench_file import check_devices, load_bench
     from hil.case_runner import CaseResult
     from hil.cases import cases_for
+    from hil.emulated_crossing import load_emulable_site
     from hil.physical_rig import PersonAtTerminal
     from hil.rig import BenchError
 
     tolerate_any_text()
+    if bench_path and site_path:
+        raise InputError(f"{bench_path}: names its own site; leave out --site")
     if bench_path:
         site, baseline_path, fixture = load_bench(bench_path)
         devices, set_up = (
@@ -55,7 +63,7 @@ def hil(
             partial(bench_run.physical, site, baseline_path, fixture, PersonAtTerminal()),
         )
     else:
-        site = load_site(example_configs() / "two-radars.toml")
+        site = load_emulable_site(site_path or example_configs() / "two-radars.toml")
         devices, set_up = "emulated", partial(bench_run.emulated, site)
     names = bench_run.choose_cases(site, patterns or [])
     if only_list:

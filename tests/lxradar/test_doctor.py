@@ -190,3 +190,12 @@ def test_doctor_finds_the_usb_radar_that_emulate_serves_from_another_process(cli
     assert {("barriers", "closed"), ("scene", "1 m² at ("), ("refused", "put takes")} <= set(events)
     assert emulation.returncode == 0
     assert replace(load_site(tmp_path / "copy").radars[1], port=mixed.radars[1].port) == mixed.radars[1]
+
+
+@pytest.mark.parametrize("command", [("emulate",), ("hil", "--list", "--site")])
+def test_site_that_its_drivers_refuse_is_not_emulated(cli, configs, tmp_path, command):
+    (path := tmp_path / "site.toml").write_text(
+        (configs / "mixed.toml").read_text().replace("57600", "115200")
+    )
+    status, _, errors = cli(*command, path)
+    assert (status, f"{path}: board: b: " in errors) == (2, True)
