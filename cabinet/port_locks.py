@@ -31,10 +31,19 @@ def lock_ports(ports: Iterable[str]) -> Iterator[None]:
         yield
 
 
+def _identity(port: str) -> str:
+    device = os.path.realpath(port)
+    # An emulated device's number goes to the next program that asks, while its cabinet may still be running.
+    if device.startswith("/dev/pts/"):
+        with suppress(OSError):
+            return f"{device} {Path(device).stat().st_ctime_ns}"
+    return device
+
+
 def _lock_path(port: str) -> Path:
     """The same for every user and every name of the device, so neither $TMPDIR nor a link changes it."""
     folder = Path("/run/lock" if os.access("/run/lock", os.W_OK) else "/tmp")
-    return folder / f"lxradar-{hashlib.sha256(os.fsencode(os.path.realpath(port))).hexdigest()[:16]}.lock"
+    return folder / f"lxradar-{hashlib.sha256(os.fsencode(_identity(port))).hexdigest()[:16]}.lock"
 
 
 @contextmanager

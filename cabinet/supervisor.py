@@ -28,6 +28,8 @@ POLL_S = 0.02
 GRACE_S = 3.0
 """How long the processes have to end by themselves before they are killed."""
 
+_ONLOOKERS_GRACE_S = 8.0
+"""After that, since the recorder may have a recording to finish."""
 _TELEGRAMS_PER_POLL = 256
 
 Launcher = Callable[[tuple[str, str], Assignment], Launch]
@@ -74,9 +76,10 @@ class Supervisor:
         for name, child in children.items():
             child.ask_to_end()
             self._board.forget(name)
-        deadline_s = time.monotonic() + GRACE_S
-        for child in children.values():
-            child.reap(max(0.0, deadline_s - time.monotonic()))
+        for group, grace_s in ((self._children, GRACE_S), (self._onlookers.children, _ONLOOKERS_GRACE_S)):
+            deadline_s = time.monotonic() + grace_s
+            for child in group.values():
+                child.reap(max(0.0, deadline_s - time.monotonic()))
 
     def _hear(self, name: str) -> list[Telegram]:
         if any(name == voter.name for voter in self.network.voters.values()):

@@ -1,5 +1,6 @@
 import os
 import stat
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -50,6 +51,23 @@ def test_second_cabinet_is_refused_under_any_name_of_the_port(tmp_path):
         pass
     with lock_ports([str(alias)]):
         pass
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux numbers its terminals so")
+def test_lock_on_an_unplugged_emulator_does_not_bar_the_next_one_with_its_number():
+    ends = os.openpty()
+    with lock_ports([name := os.ttyname(ends[1])]):
+        os.write(ends[1], b"traffic")
+        with pytest.raises(InputError, match="another cabinet"), lock_ports([name]):
+            pass
+        for end in ends:
+            os.close(end)
+        time.sleep(0.02)  # longer than a tick of the clock that dates files
+        ends = os.openpty()
+        with lock_ports([os.ttyname(ends[1])]):
+            pass
+    for end in ends:
+        os.close(end)
 
 
 def test_sockets_lie_in_a_private_folder_with_a_short_path(site, tmp_path, monkeypatch):
