@@ -14,6 +14,7 @@ from assurance.planted_bugs import PLANTED_BUGS
 from assurance.simulation import modelled_cabinet, wired_cabinet
 from assurance.simulation.campaign import Tally, bound_after_none, cases
 from assurance.simulation.script import Kind, draw_script
+from crossing.shutdown import shutdown_on_signal
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
 
@@ -93,18 +94,19 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0, help="Of the first run. With --closures 1, replays it.")] = 0,
     faults: Annotated[int, typer.Option(min=1, max=3, help="At once.")] = 1,
 ) -> None:
-    """Play seeded closures with random faults, and judge the contacts."""
+    """Play seeded closures with random faults, and judge the contacts. Ctrl-C ends it with the tally so far."""
     play = wired_cabinet.play if cabinet is Cabinet.WIRED else modelled_cabinet.play
     tally = Tally()
-    for last_seed in itertools.count(seed):
-        for case in cases(draw_script(last_seed, faults), play, (ChannelA, ChannelB)):
-            tally.add(case)
-            if case.judgement.failure:
-                _say(case)
-        if tally.with_fault >= closures:
-            break
-        if (last_seed - seed) % 1000 == 999:
-            _say(f"... {tally.with_fault:,} closures with a fault, {len(tally.failures)} failures")
+    with shutdown_on_signal() as shutdown:
+        for last_seed in itertools.count(seed):
+            for case in cases(draw_script(last_seed, faults), play, (ChannelA, ChannelB)):
+                tally.add(case)
+                if case.judgement.failure:
+                    _say(case)
+            if tally.with_fault >= closures or shutdown.requested:
+                break
+            if (last_seed - seed) % 1000 == 999:
+                _say(f"... {tally.with_fault:,} closures with a fault, {len(tally.failures)} failures")
 
     _say(f"{'fault':22} {'closures':>9} {'in a permit':>12} {'in danger':>10}")
     for kind in Kind:
@@ -116,7 +118,7 @@ def simulate(
     _say(f"longest reaction {tally.longest_reaction_s:.3f} s")
     _say(f"{len(tally.failures) - wrong} of {tally.fair:,} empty closures after recovery failed to clear")
     _say(f"{wrong} wrong-side" + ("" if wrong else f"; 95 % bound {bound_after_none(tally.with_fault):.4g}"))
-    raise typer.Exit(bool(tally.failures))
+    raise typer.Exit(bool(tally.failures) or tally.with_fault < closures)
 
 
 @app.command()
