@@ -57,7 +57,8 @@ class Chronicle:
 
     def judge_silence(self, now_s: float) -> list[Entry]:
         """Call it only when all that was sent has been fetched."""
-        status, network, entries = self._lookout.status(now_s), self._lookout.network, []
+        status, network = self._lookout.status(now_s), self._lookout.network
+        entries: list[Entry] = []
         for key, radar in status.radars.items():
             if radar.state == "silent" and network.nodes[key].name in self._heard:
                 entries += self._radar(network.nodes[key].name, radar, now_s)
