@@ -31,6 +31,7 @@ BLINDED = Scale(
     )
 )
 _ROAD, _RAILWAY, _QUEUE = "#e3e6ea", "#f1ebdf", "#9aa3af"
+_STEPS = np.array([1, -1, 1j, -1j])
 _WIDTH_IN, _COLUMNS = 11.7, 3
 
 
@@ -62,7 +63,7 @@ def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | N
         panels = top.subplot_mosaic(
             [["layout", "margin"], ["layout", "count"]], width_ratios=[2, 1], gridspec_kw={"hspace": 0.08}
         )
-        _draw_layout(panels["layout"], site, traffic.ground)
+        _draw_layout(panels["layout"], site, traffic.ground, (heights_in[0] - 1.0) / (0.62 * _WIDTH_IN))
         for name, title, values, scale in (
             (
                 "margin",
@@ -107,7 +108,7 @@ def _margin_scale(margin_db: Reals) -> Scale:
     return Scale(((-math.inf, "none", ALERT), (0, f"< {WEATHER_DB:g}", "#f7dc8b"), *blues))
 
 
-def _draw_layout(axes: Axes, site: Site, ground: Ground) -> None:
+def _draw_layout(axes: Axes, site: Site, ground: Ground, height_over_width: float) -> None:
     lines = {end: ground.stop_line(end) for end in (-1, 1)}
     reflectors = places(radar.reference.position_m for radar in site.radars)
     shown = np.concatenate([drawing.zone_and_masts(site), reflectors, *lines.values()])
@@ -120,9 +121,10 @@ def _draw_layout(axes: Axes, site: Site, ground: Ground) -> None:
         axes.plot(line.real, line.imag, color=SOFT, linewidth=2, solid_capstyle="butt")
     drawing.draw_zone(axes, site, "#ffffffb0")
     for radar in site.radars:
-        _draw_radar(axes, site, radar, complex(ground.road.corners.mean()))
-    drawing.frame(axes, shown, 2.6)
-    axes.set_xlim(np.add(axes.get_xlim(), 0.06 * np.ptp(shown.real) * np.array([-1, 1])).tolist())
+        _draw_radar(axes, site, radar)
+    middle = complex(shown.real.max() + shown.real.min(), shown.imag.max() + shown.imag.min()) / 2
+    half_m = max(0.56 * np.ptp(shown.real) + 1.5, (np.ptp(shown.imag) / 2 + 2.2) / height_over_width)
+    drawing.frame(axes, middle + half_m * np.array([-1, 1]) * complex(1, height_over_width), 0.0)
     axes.set_title("Layout")
     handles = [
         Patch(facecolor="white", edgecolor=INK, label="zone"),
@@ -148,7 +150,7 @@ def _draw_strip(axes: Axes, strip: Strip, far_m: float, colour: str) -> None:
     axes.add_patch(Polygon(drawing.xy(outline), facecolor=colour, linewidth=0, zorder=0))
 
 
-def _draw_radar(axes: Axes, site: Site, radar: Radar, middle: complex) -> None:
+def _draw_radar(axes: Axes, site: Site, radar: Radar) -> None:
     colour, reflector_m = drawing.radar_colour(site, radar), radar.reference.position_m
     reach_m = max(radar.polar(corner)[0] for corner in site.zone.corners_m)
     start_deg, stop_deg = (radar.boresight_deg + side * radar.beamwidth_deg / 2 for side in (-1, 1))
@@ -167,20 +169,22 @@ def _draw_radar(axes: Axes, site: Site, radar: Radar, middle: complex) -> None:
     )
     axes.plot(*reflector_m, marker="D", markersize=6, color=colour, markeredgecolor="white", zorder=6)
     drawing.draw_mast(axes, site, radar, 13)
-    # A mast is named behind itself and a reflector beyond itself, where no line of sight runs.
     mast, reflector = places([radar.position_m, reflector_m])
-    for point, away, text, weight in (
-        (mast, mast - middle, f"{radar.id}\n{radar.boresight_deg:g}°", "bold"),
-        (reflector, reflector - mast, f"{abs(reflector - mast):.1f} m", "normal"),
+    posts = places(point for each in site.radars for point in (each.position_m, each.reference.position_m))
+    for point, text, weight in (
+        (mast, f"{radar.id}\n{radar.boresight_deg:g}°", "bold"),
+        (reflector, f"{abs(reflector - mast):.1f} m", "normal"),
     ):
-        side = math.copysign(1, away.real)
+        # Beside the post, above it or below it: wherever is farthest from the other posts, the zone and the beam.
+        crowd = np.append(posts[posts != point], places([*site.zone.corners_m, radar.plan(1.0, 0.0)]))
+        step = _STEPS[int(abs(point + _STEPS[:, None] - crowd).min(axis=1).argmax())]
         axes.annotate(
             text,
             (point.real, point.imag),
-            (9 * side, 0),
+            (9 * step.real, 9 * step.imag),
             textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            va="center",
+            ha=("right", "center", "left")[int(step.real) + 1],
+            va=("top", "center", "bottom")[int(step.imag) + 1],
             color=colour,
             fontweight=weight,
             zorder=7,
