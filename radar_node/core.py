@@ -69,5 +69,5 @@ class NodeCore:
         echo = np.outer(beat, amplitude * wavefront / calibration.corrections)
         counts = echo.view(np.float64).reshape(length, -1, 2)[..., :parts].astype(np.float32)
         if samples.dtype == np.int16:
-            return np.rint(samples + counts).clip(-32768, 32767).astype(np.int16)
+            return np.asarray(np.rint(samples + counts).clip(-32768, 32767), np.int16)
         return np.asarray(samples + counts, np.float32)

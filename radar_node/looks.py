@@ -75,7 +75,9 @@ class LookReader:
             waveform.range_bin_m / STEPS_PER_BIN,
         )
         self._turns = np.exp(1j * coverage.slopes_rad)
-        self._places_m = coverage.ranges_m * np.exp(1j * np.radians(coverage.azimuths_deg))
+        self._places_m = np.asarray(
+            coverage.ranges_m * np.exp(1j * np.radians(coverage.azimuths_deg)), complex
+        )
         self._smallest = model.calibration.radar_constant * coverage.smallest
         self._endfire_rad = endfire_slope_rad(frame_format)
         across_rad_m = self._endfire_rad * np.cos(np.radians(coverage.azimuths_deg)) / coverage.ranges_m

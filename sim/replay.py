@@ -18,7 +18,7 @@ from radar_node.baseline import Baseline
 from radar_node.core import NodeCore
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
-from voter.contract import ChainTest, Inputs, News, Report, Rules, Vote
+from voter.contract import ChainTest, Channel, Inputs, News, Report, Rules, Vote
 
 _EARLY_S = 1e-6
 """The request comes this long before the first frame, so that rounding cannot cost the second."""
@@ -54,7 +54,7 @@ class _VoterPair:
     """Both channels, with healthy relays and a link that takes one step."""
 
     def __init__(self, rules: Rules) -> None:
-        self._channels = ChannelA(rules), ChannelB(rules)
+        self._channels: tuple[Channel, ...] = ChannelA(rules), ChannelB(rules)
         self._votes = [Vote(Decision.IDLE)] * 2
 
     def step(self, request: Request, reports: Mapping[str, list[Report]], now_s: float) -> list[Vote]:
