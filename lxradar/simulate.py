@@ -46,7 +46,8 @@ def simulate(
     scene = load_scene(scene_path, site)
     if seed is not None:
         scene = msgspec.structs.replace(scene, seed=seed)
-    _check_size(scene_path, site, frame_count(scene.duration_s, site.waveform.frame_interval_s))
+    interval_s = min(site.waveform_of(radar).frame_interval_s for radar in site.radars)
+    _check_size(scene_path, site, frame_count(scene.duration_s, interval_s))
     if not force:
         _check_vacant(folder, (META_SUFFIX, DATA_SUFFIX))
     tracks = record_lazily(site, install(site, installation, POSITION2GO_IF if if_filter else None), scene)

@@ -51,7 +51,7 @@ class Sensing:
         self.views = [self._view(radar) for radar in radars]
         detection, masking = assumptions.detection, assumptions.masking
         self.scan = Scan(
-            frames=round(site.voting.window_s / site.waveform.frame_interval_s),
+            frames=round(site.voting.window_s / site.frame_interval_s),
             run=site.voting.clear_frames,
             false_alarm=detection.false_alarm.value,
             size_gate_db=detection.size_gate_db.value,
@@ -85,7 +85,9 @@ class Sensing:
         product = 1.0
         for view in (self.views[index] for index in radars):
             angles = round(np.ptp(view.azimuths_deg) / self._assumptions.masking.angle_cell_deg.value)
-            product *= masked_from_one_radar(max(angles, 1), max(self._range_bins(view.ranges_m), 3))
+            product *= masked_from_one_radar(
+                max(angles, 1), max(self._range_bins(view.radar, view.ranges_m), 3)
+            )
         return product
 
     def missed_in_sight(self, radars: Collection[int], target: Computed) -> Reals:
@@ -101,14 +103,15 @@ class Sensing:
     def noise_tests_a_frame(self, radar: int) -> int:
         """Every Doppler bin of every range bin in the zone."""
         view = self.views[radar]
-        return self._range_bins(view.ranges_m[view.watched]) * self._site.waveform.chirps_per_frame
+        chirps = self._site.waveform_of(view.radar).chirps_per_frame
+        return self._range_bins(view.radar, view.ranges_m[view.watched]) * chirps
 
     def noise_alarms_a_frame(self, radars: Collection[int]) -> float:
         """Each range bin is given the threshold of its weakest cell."""
         alarms = 0.0
         for index in radars:
             view = self.views[index]
-            bins = (view.ranges_m[view.watched] // self._site.waveform.range_bin_m).astype(int)
+            bins = (view.ranges_m[view.watched] // self._site.waveform_of(view.radar).range_bin_m).astype(int)
             chances = np.exp(-self.scan.threshold(view.snr_db[view.watched]))
             worst = [chances[bins == each].max() for each in np.unique(bins)]
             alarms += self.noise_tests_a_frame(index) * fmean(worst or [0.0])
@@ -128,11 +131,12 @@ class Sensing:
     def _only(self, radars: Collection[int], misses: Reals) -> Reals:
         return np.where(np.isin(np.arange(len(self.views)), list(radars))[:, None], misses, 1.0)
 
-    def _range_bins(self, ranges_m: Reals) -> int:
-        return math.ceil(np.ptp(ranges_m) / self._site.waveform.range_bin_m) + 1 if ranges_m.size else 0
+    def _range_bins(self, radar: Radar, ranges_m: Reals) -> int:
+        bin_m = self._site.waveform_of(radar).range_bin_m
+        return math.ceil(np.ptp(ranges_m) / bin_m) + 1 if ranges_m.size else 0
 
     def _view(self, radar: Radar) -> View:
-        link, waveform = self._assumptions.link, self._site.waveform
+        link, waveform = self._assumptions.link, self._site.waveform_of(radar)
         ranges_m, azimuths_deg = np.array([radar.polar(cell.centre_m) for cell in self.cells]).T
         integration_db = 10 * math.log10(waveform.chirps_per_frame * waveform.sweep_s / link.sweep_s.value)
         losses_db = link.processing_loss_db.value + link.weather_loss_db.value + link.clutter_db.value

@@ -65,7 +65,7 @@ class Study:
 
     def false_alarms(self) -> FalseAlarms:
         sensing, hardware = self.sensing, self.own.hardware
-        frames = self.assumptions.operation.closure_s.value / self.site.waveform.frame_interval_s
+        frames = self.assumptions.operation.closure_s.value / self.site.frame_interval_s
         tests = frames * sum(map(sensing.noise_tests_a_frame, self.own.radars))
 
         def held_up(alarms_a_closure: float) -> float:

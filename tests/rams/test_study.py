@@ -33,6 +33,12 @@ def test_the_proposed_radar_stands_outside_the_zone_and_away_from_the_others(stu
     assert min(math.dist(radar.position_m, study.extra.position_m) for radar in site.radars) > 5
 
 
+def test_a_radars_own_waveform_sets_its_margin(site, assumptions):
+    longer = replace(site.radars[0], waveform=replace(site.waveform, chirps_per_frame=32))
+    usual, own = Sensing(site, [site.radars[0], longer], assumptions, 100).views
+    np.testing.assert_allclose(own.snr_db, usual.snr_db + 10 * math.log10(2))
+
+
 def test_a_radar_that_looks_away_adds_nothing(site, assumptions):
     sensing = Sensing(site, [*site.radars, replace(site.radars[0], boresight_deg=200.0)], assumptions, 100)
     assert not sensing.views[2].watched.any()
