@@ -36,5 +36,10 @@ def check(site_path: SitePath) -> None:
             f'  radar "{radar.id}": watches {watched:.0%} of the zone; '
             f"reflector at {range_m:.1f} m, {azimuth_deg:+.0f}°"
         )
+    if site.max_age_s > 0.5:
+        print(
+            f"  advice: a radar that falls silent holds the permit for {site.max_age_s:g} s, so the contact may "
+            "take more than 0.75 s to open; use frames of 0.125 s or less, and leave voting.max_age_s unset"
+        )
     for note in assessment.advice():
         print(f"  advice: {note}")

@@ -73,6 +73,7 @@ def run(
     baseline_path = baseline_path or site_path.with_suffix(".baseline")
     try:
         _check_drivers(site)
+        _check_reflectors(site)
         check_ports(site_ports(site))
         if site.has_remote_nodes:
             check_can_listen("link: voter_a", site.link.voter_a)
@@ -118,6 +119,14 @@ def _check_drivers(site: Site) -> None:
         front_end_for(site, radar)
     for channel in "ab":
         relay_board_for(site.board(channel), channel)
+
+
+def _check_reflectors(site: Site) -> None:
+    """Where a reflector hides cells from its radar, an obstacle shadowed from the others would be missed."""
+    from planning.assessment import Assessment
+
+    for complaint in Assessment(site).hiding_reflectors():
+        raise InputError(complaint)
 
 
 def _prepare_detectors(site: Site, baseline_path: Path) -> str:

@@ -77,6 +77,10 @@ class Assessment:
                     f'radar "{view.radar.id}": points {abs(off_deg):.0f}° beside the middle of the zone, which '
                     f"stops more trains; try boresight_deg = {(view.radar.boresight_deg + off_deg) % 360:.0f}"
                 )
+        yield from self.hiding_reflectors()
+
+    def hiding_reflectors(self) -> Iterator[str]:
+        for view in self.views:
             if (view.at_reflector & view.watched).any():
                 yield (
                     f'radar "{view.radar.id}": its reflector is at the range of part of the zone, and hides it; '

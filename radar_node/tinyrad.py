@@ -45,6 +45,8 @@ class TinyRad:
         self._counter, self._counts_per_frame = 0, 1
         self._number = 0
         self._ready_s = math.inf
+        self._slack_s = 0.0
+        """How much earlier than `_ready_s` the last frame may really have been ready."""
 
     @classmethod
     def on_port(cls, frame_format: FrameFormat, port: str) -> "TinyRad":
@@ -65,6 +67,7 @@ class TinyRad:
             asked_s = self._pipe.now_s()
             counter, samples = self._fetch()
             self._advance(counter)
+            self._allow_for_drift(asked_s)
             if not self._has_waited(asked_s):
                 self._streaming = True
                 return Frame(self._number, self._pipe.now_s(), samples)
@@ -149,7 +152,13 @@ class TinyRad:
         # No frame arrives before it is ready, so an early arrival corrects the estimate.
         self._ready_s = min(now_s, self._ready_s + frames * interval_s * (1 + _TIMER_DRIFT))
 
+    def _allow_for_drift(self, asked_s: float) -> None:
+        """Only a fetch that had to wait shows when a frame was ready. Without one, a backlog can grow unseen."""
+        interval_s = self._waveform.frame_interval_s
+        waited = self._pipe.now_s() - asked_s > 2 * self._settings.transfer_s + 0.1 * interval_s
+        self._slack_s = 0.0 if waited else self._slack_s + 2 * _TIMER_DRIFT * interval_s
+
     def _has_waited(self, asked_s: float) -> bool:
         """Whether the frame lay so long in the radar's queue that it may have begun over an interval ago."""
         idle_s = self._waveform.frame_interval_s - self._waveform.burst_s
-        return asked_s - self._ready_s > idle_s - 2 * self._settings.transfer_s
+        return asked_s - self._ready_s + self._slack_s > idle_s - 2 * self._settings.transfer_s

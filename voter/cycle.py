@@ -66,9 +66,11 @@ class VotingCycle:
         self._reopening = BackOff(first_s=0.1, longest_s=2.0)
 
     def run_once(self) -> Outcome:
+        asked_s = self._clock()
         reading = self._read_inputs()
         inputs = self._gather(reading)
-        now_s = self._clock()
+        # The window counts from when the barriers were last seen up, and a pause since then must not move it.
+        now_s = asked_s if inputs.request is Request.ABSENT else self._clock()
         vote = self._channel.step(inputs, now_s)
         self._latch.keep(vote.latch)
         energised = False

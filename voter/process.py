@@ -14,6 +14,7 @@ from io_board.relay_board import relay_board_for
 from voter.assembly import assemble_voter
 from voter.contract import Channel, Rules
 from voter.latch_keeper import keep_latch
+from voter.suspension import Suspension
 
 CYCLE_S = 0.025
 MAX_MEMORY_BYTES = 512 << 20
@@ -43,9 +44,12 @@ def run_voter(assignment: Assignment, name: str, make_channel: Callable[[Rules],
             latch=latch,
             clock=time.monotonic,
         )
+        suspension = Suspension()
         while not shutdown.requested:
             began_s = time.monotonic()
+            suspension.end_if_any()
             cycle.run_once()
+            suspension.end_if_any()
             time.sleep(max(_BUS_PAUSE_S, began_s + CYCLE_S - time.monotonic()))
 
 

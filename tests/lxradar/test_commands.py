@@ -77,6 +77,13 @@ def test_bad_input_gets_status_2_and_its_cause(cli, site_path, configs, simulate
     assert notes.read_text() == "keep me"
 
 
+def test_cabinet_refuses_a_reflector_that_hides_part_of_the_zone(cli, site_path, tmp_path):
+    (tmp_path / "site.toml").write_text(site_path.read_text().replace("[11.5, 4.5]", "[7.4, 3.0]"))
+    status, _, errors = cli("run", tmp_path / "site.toml")
+    assert status == 2
+    assert 'radar "west": its reflector is at the range of part of the zone' in errors
+
+
 def test_check_loads_no_compiler(site_path):
     command = [sys.executable, "-X", "importtime", "-m", "lxradar", "check", site_path]
     result = subprocess.run(command, capture_output=True, text=True, check=True)

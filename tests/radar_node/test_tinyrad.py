@@ -228,3 +228,17 @@ def test_real_port_is_found_by_the_bus_and_address_of_its_node(monkeypatch):
 def test_port_that_is_no_usb_device_is_refused(tmp_path):
     with pytest.raises(DeviceError, match="is no USB device"):
         find_on_port(str(tmp_path))
+
+
+def test_node_that_is_barely_too_slow_is_never_handed_an_old_frame(mixed):
+    frame_format, taken_s = live_format(mixed, mixed.radars[1]), []
+    line = SimulatedLine(
+        UsbCable(TinyRadEmulator(frame_format.waveform, lambda s: taken_s.append(s) or SAMPLES))
+    )
+    driver, interval_s = TinyRad(frame_format, pipe_over(line)), frame_format.waveform.frame_interval_s
+    driver.open()
+    for _ in range(500):
+        asked_s = line.now_s()
+        driver.read()
+        assert asked_s - taken_s[-1] <= interval_s
+        line.sleep(1.003 * interval_s)

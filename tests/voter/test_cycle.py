@@ -114,6 +114,14 @@ def test_relay_drops_in_the_cycle_that_sees_the_barriers_rise(clear):
     assert not clear.run(0.025)[1]
 
 
+def test_pause_after_seeing_the_barriers_up_does_not_move_the_window(rig, monkeypatch):
+    rig.run(0.5)
+    receive, seen_up_s = rig.cycle._link.receive, rig.line.now_s()
+    monkeypatch.setattr(rig.cycle._link, "receive", lambda now_s: rig.line.sleep(0.3) or receive(now_s))
+    outcome = rig.cycle.run_once()
+    assert (outcome.vote.decision, outcome.voted_at_s) == (Decision.IDLE, seen_up_s)
+
+
 def test_verdicts_that_answer_no_known_challenge_never_energise(rig):
     rig.challenge_known = False
     outcome, ever_on = rig.close_barriers()
