@@ -7,8 +7,11 @@ READY := .venv/.ready
 demo: $(READY)
 	$(BIN)/lxradar demo
 
+# The live tests mostly wait, so the others run beside them at a lower priority. Both need the kernels.
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest -q tests/radar_node/test_detector.py -k test_empty_crossing_is_proven_empty
+	log=$$(mktemp); nice -n 15 $(BIN)/pytest -q -m "not live" >$$log 2>&1 & others=$$!; trap 'kill $$others' INT TERM; \
+	$(BIN)/pytest -q -m live; live=$$?; wait $$others; rest=$$?; cat $$log; rm $$log; exit $$((live | rest))
 
 # About 40 minutes on one core. docs/assurance.md explains each line.
 assurance: $(READY)

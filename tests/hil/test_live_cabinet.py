@@ -33,6 +33,8 @@ from hil.stand import Build, Stand
 from lxradar.keys import keys
 from lxradar.run import run
 
+pytestmark = pytest.mark.live
+
 PATIENCE_S = 120.0
 LXRADAR = [sys.executable, "-m", "lxradar"]
 
