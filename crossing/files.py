@@ -7,7 +7,7 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
 from crossing.errors import InputError
 
@@ -37,9 +37,13 @@ def _kind(mode: int) -> str:
     return "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
 
 
-def read_bytes(path: Path, limit_bytes: int) -> bytes:
+def _check_size(path: Path, limit_bytes: int) -> None:
     if file_size(path) > limit_bytes:
         raise InputError(f"{path}: is larger than the limit of {limit_bytes >> 20} MiB for this kind of file")
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    _check_size(path, limit_bytes)
     try:
         return path.read_bytes()
     except OSError as error:
@@ -57,12 +61,31 @@ def read_text(path: Path, limit_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _decode(raw: bytes) -> str:
+@contextmanager
+def open_text(path: Path, limit_bytes: int) -> Iterator[TextIO]:
+    """For a file too long to hold, in which only ASCII matters: what is not Unicode is read as U+FFFD."""
+    _check_size(path, limit_bytes)
+    try:
+        with path.open("rb") as raw:
+            encoding = _marked_encoding(raw.read(4)) or "utf-8"
+        with path.open(encoding=encoding, errors="replace") as stream:
+            yield stream
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
+        if start.startswith(mark):
+            return encoding
+    if b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return None
+
+
+def _decode(raw: bytes) -> str:
+    if encoding := _marked_encoding(raw):
+        return raw.decode(encoding)
     with suppress(UnicodeDecodeError):
         return raw.decode("utf-8")
     text = raw.decode("utf-8", "surrogateescape")

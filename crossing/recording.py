@@ -13,8 +13,9 @@ import numpy as np
 from msgspec import Meta, field
 
 from crossing.errors import InputError
-from crossing.files import file_size, read_text, replace_atomically
+from crossing.files import file_size, open_text, replace_atomically
 from crossing.frame import Frame, FrameFormat
+from crossing.json_stream import members
 from crossing.site import Radar, Site
 from crossing.tomlfile import explain
 from crossing.waveform import MAX_RECEIVERS, Waveform
@@ -42,7 +43,10 @@ class _Capture(msgspec.Struct):
 
 class _Metadata(msgspec.Struct):
     header: _Global = field(name="global")
-    captures: list[_Capture] = field(default_factory=list)
+
+
+class _Captures(msgspec.Struct):
+    captures: list[_Capture]
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,6 @@ class Track:
     format: FrameFormat
     dtype: np.dtype[Any]
     frame_count: int
-    dates: dict[int, datetime]
-    """The frames that a capture dates."""
     origin: datetime | None
     """The date from which `Frame.time_s` counts."""
 
@@ -80,11 +82,13 @@ class Track:
 
     def times_s(self) -> Iterator[float]:
         """An undated frame follows the one before it by one frame interval."""
-        anchor, anchor_s = 0, 0.0
+        interval_s = self.format.waveform.frame_interval_s
+        dates = _read_dates(self.meta_path, self.format.waveform, self.frame_count)
+        anchor, anchor_s, dated = 0, 0.0, next(dates, None)
         for index in range(self.frame_count):
-            if self.origin is not None and index in self.dates:
-                anchor, anchor_s = index, (self.dates[index] - self.origin).total_seconds()
-            yield round(anchor_s + (index - anchor) * self.format.waveform.frame_interval_s, 6)
+            if self.origin is not None and dated and dated[0] == index:
+                anchor, anchor_s, dated = index, (dated[1] - self.origin).total_seconds(), next(dates, None)
+            yield round(anchor_s + (index - anchor) * interval_s, 6)
 
 
 def open_track(path: Path) -> Track:
@@ -92,22 +96,17 @@ def open_track(path: Path) -> Track:
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give one of the {META_SUFFIX} files in it")
     meta_path = path.with_suffix(META_SUFFIX) if path.suffix == DATA_SUFFIX else path
-    try:
-        document = json.loads(read_text(meta_path, MAX_META_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{meta_path}: is not SigMF metadata, which is JSON: {error}") from None
+    document = {key: value for key, value in _read_members(meta_path) if key == "global"}
     try:
         metadata = msgspec.convert(document, _Metadata)
     except msgspec.ValidationError as error:
         raise InputError(f"{meta_path}: {explain(error, document)}") from None
     frame_format, dtype = _read_format(meta_path, metadata.header, document["global"])
     frame_count = _count_frames(meta_path.with_suffix(DATA_SUFFIX), frame_format, dtype)
-    dates = _read_dates(meta_path, metadata.captures, frame_format.waveform, frame_count)
     origin = None
-    if dates:
-        first = min(dates)
-        origin = dates[first] - timedelta(seconds=first * frame_format.waveform.frame_interval_s)
-    return Track(meta_path, frame_format, dtype, frame_count, dates, origin)
+    for index, date in _read_dates(meta_path, frame_format.waveform, frame_count):
+        origin = origin or date - timedelta(seconds=index * frame_format.waveform.frame_interval_s)
+    return Track(meta_path, frame_format, dtype, frame_count, origin)
 
 
 def open_recording(folder: Path, site: Site) -> dict[str, Track]:
@@ -243,12 +242,36 @@ def _count_frames(data_path: Path, frame_format: FrameFormat, dtype: np.dtype[An
     return count
 
 
-def _read_dates(
-    path: Path, captures: list[_Capture], waveform: Waveform, frame_count: int
-) -> dict[int, datetime]:
-    dates: dict[int, datetime] = {}
-    for capture in captures:
-        index, rest = divmod(capture.sample_start, waveform.chirps_per_frame * waveform.samples_per_chirp)
+def _read_members(path: Path) -> Iterator[tuple[str, Any]]:
+    try:
+        with open_text(path, MAX_META_BYTES) as stream:
+            yield from members(stream)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not SigMF metadata, which is a JSON object: {error}") from None
+
+
+def _read_captures(path: Path) -> Iterator[_Capture]:
+    count = 0
+    for key, items in _read_members(path):
+        if key == "captures":
+            try:
+                yield from msgspec.convert(items, list[_Capture])
+            except msgspec.ValidationError:
+                # With those before it counted in, the message numbers the capture as the file does.
+                document = {key: [{}] * count + items if isinstance(items, list) else items}
+                try:
+                    msgspec.convert(document, _Captures)
+                except msgspec.ValidationError as error:
+                    raise InputError(f"{path}: {explain(error, document)}") from None
+            count += len(items)
+
+
+def _read_dates(path: Path, waveform: Waveform, frame_count: int) -> Iterator[tuple[int, datetime]]:
+    """The frames that a capture dates, with their dates."""
+    frame_samples = waveform.chirps_per_frame * waveform.samples_per_chirp
+    first = last = None
+    for capture in _read_captures(path):
+        index, rest = divmod(capture.sample_start, frame_samples)
         if rest:
             raise InputError(
                 f"{path}: the capture at sample {capture.sample_start} does not start a frame; "
@@ -259,25 +282,27 @@ def _read_dates(
                 f"{path.with_suffix(DATA_SUFFIX)}: is truncated: it holds {frame_count} frames, but its "
                 f"metadata lists frame {index + 1}; copy it again"
             )
-        if capture.datetime is not None:
-            _add_date(path, dates, index, capture.datetime, waveform.frame_interval_s)
-    return dates
+        if (text := capture.datetime) is None:
+            continue
+        date = _parse_date(path, text)
+        if last and (
+            index <= last[0]
+            or (date - last[1]).total_seconds() <= (index - last[0] - 1) * waveform.frame_interval_s
+        ):
+            raise InputError(f"{path}: the capture dated {text} is out of order; correct core:datetime")
+        first, last = first or date, (index, date)
+        if (date - first).total_seconds() > MAX_DURATION_S:
+            raise InputError(
+                f"{path}: the capture dated {text} lies beyond the limit of 24 h for a recording"
+            )
+        yield last
 
 
-def _add_date(path: Path, dates: dict[int, datetime], index: int, text: str, interval_s: float) -> None:
+def _parse_date(path: Path, text: str) -> datetime:
     try:
         date = datetime.fromisoformat(text)
     except ValueError:
         raise InputError(f"{path}: core:datetime {text!r} is not like 2026-01-15T08:00:00.1Z") from None
-    date = date if date.tzinfo else date.replace(tzinfo=UTC)
     if not 1900 <= date.year <= 3000:
         raise InputError(f"{path}: core:datetime {text!r} is no plausible date; correct it")
-    if dates:
-        first, last = next(iter(dates)), next(reversed(dates))
-        if index <= last or (date - dates[last]).total_seconds() <= (index - last - 1) * interval_s:
-            raise InputError(f"{path}: the capture dated {text} is out of order; correct core:datetime")
-        if (date - dates[first]).total_seconds() > MAX_DURATION_S:
-            raise InputError(
-                f"{path}: the capture dated {text} lies beyond the limit of 24 h for a recording"
-            )
-    dates[index] = date
+    return date if date.tzinfo else date.replace(tzinfo=UTC)

@@ -1,5 +1,6 @@
 import json
-from datetime import UTC, datetime
+import os
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -93,3 +94,26 @@ def test_missing_radar_is_named(folder, site):
     (folder / "east.sigmf-meta").unlink()
     with pytest.raises(InputError, match=r'radar "east" \(radars recorded: west\)'):
         open_recording(folder, site)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_metadata_is_read_as_editors_save_it(folder, encoding):
+    path = folder / "west.sigmf-meta"
+    text = path.read_text().replace('"core:version"', '"core:description": "Bahnübergang", "core:version"')
+    path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert list(open_track(path).times_s()) == [0.0, 0.1, 0.4]
+
+
+def lengthen(folder, count):
+    """Makes the west track so many dated frames of zeros."""
+    dates = (ORIGIN + timedelta(seconds=index / 10) for index in range(count))
+    captures = [{"core:sample_start": 2048 * n, "core:datetime": d.isoformat()} for n, d in enumerate(dates)]
+    edit(folder, lambda document: document.update(captures=captures))
+    os.truncate(folder / "west.sigmf-data", 16384 * count)
+
+
+def test_bad_capture_far_into_the_file_is_named_by_its_number(folder):
+    lengthen(folder, 1000)
+    edit(folder, lambda document: document["captures"][900].update({"core:datetime": 5}))
+    with pytest.raises(InputError, match=r"captures.*\b901\b.*core:datetime"):
+        open_track(folder / "west.sigmf-meta")
