@@ -1,6 +1,5 @@
 """`lxradar inspect`."""
 
-import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -11,6 +10,10 @@ from lxradar.arguments import Json
 
 if TYPE_CHECKING:
     from radar_node.inspection import Detection
+
+# The fields are all finite numbers, and the json module would take as long as the CFAR.
+_ROW = '{"range_m": %.3f, "azimuth_deg": %.2f, "speed_m_s": %.3f, "snr_db": %.1f, "power_dbfs": %.1f}'
+_ROW_WITHOUT_ANGLE = _ROW.replace("%.2f", "null%.0s")
 
 
 def inspect(
@@ -48,17 +51,10 @@ def inspect(
 
 
 def _as_json(index: int, detections: list["Detection"], clipped_share: float) -> str:
-    rows = [
-        {
-            "range_m": round(found.range_m, 3),
-            "azimuth_deg": None if found.azimuth_deg is None else round(found.azimuth_deg, 2),
-            "speed_m_s": round(found.speed_m_s, 3),
-            "snr_db": round(found.snr_db, 1),
-            "power_dbfs": round(found.power_dbfs, 1),
-        }
-        for found in detections
-    ]
-    return json.dumps({"frame": index, "detections": rows, "clipped_share": round(clipped_share, 5)})
+    rows = ", ".join(
+        [(_ROW if found.azimuth_deg is not None else _ROW_WITHOUT_ANGLE) % found for found in detections]
+    )
+    return f'{{"frame": {index}, "detections": [{rows}], "clipped_share": {round(clipped_share, 5)}}}'
 
 
 def _as_text(index: int, detections: list["Detection"], clipped_share: float) -> str:

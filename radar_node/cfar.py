@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 
 from radar_node import cfar_design
-from radar_node.compiled import Indices, Mask, Reals, kernel
+from radar_node.compiled import Indices, Mask, Reals, inlined, kernel
+from radar_node.lanes import LANES, above, aligned_zeros, load, one_if_above, padded, spread, store
 from radar_node.spectra import taper
 
 GUARD = 2
@@ -16,6 +17,8 @@ TRAINING = 4
 LINE_TRAINING = 12
 """With too few chirps for a ring of training cells, the window reaches further in range instead."""
 RANK_SHARE = 0.75
+_MARGIN = padded(GUARD + LINE_TRAINING)
+_FACTOR, _COUNT, _RANK = range(3)
 
 
 class CfarKind(StrEnum):
@@ -50,24 +53,41 @@ class Cfar:
             )
             for index in range(bins)
         ]
-        self._factors = np.array([factor for factor, _ in designs], np.float32)
-        self._counts = np.array([count for _, count in designs], np.int32)
-        self._hits = np.zeros(shape, np.bool_)
+        self._shape = shape
+        self._design = aligned_zeros((3, padded(bins)))
+        self._design[:, :bins] = np.transpose(designs)
+        # Beyond the ends of the range axis lies what adds nothing to a sum, or is below no level.
+        self._map = aligned_zeros((chirps + 2 * self._doppler_reach, padded(bins) + 2 * _MARGIN))
+        self._map[:] = 0 if kind is CfarKind.CA else np.inf
+        self._sums = aligned_zeros((2, self._map.shape[1]))
+        self._cells = np.zeros(chirps * bins, np.int64)
+
+    def find(self, power: Reals, floor: float = 0.0) -> Indices:
+        """The cells above both their CFAR threshold and `floor`, counted row by row. The next call reuses them."""
+        if power.shape != self._shape:
+            raise ValueError(f"a map of shape {power.shape} is not of shape {self._shape}")
+        reach = self._doppler_reach, self._range_reach
+        if self.kind is CfarKind.CA:
+            count = _cell_average(power, floor, *reach, self._design, self._map, self._sums, self._cells)
+        else:
+            count = _ordered_statistic(power, floor, *reach, self._design, self._map, self._cells)
+        return self._cells[:count]
 
     def detect(self, power: Reals, floor: float = 0.0) -> Mask:
-        """The cells above both their CFAR threshold and `floor`. The next call reuses the mask."""
-        if power.shape != self._hits.shape:
-            raise ValueError(f"a map of shape {power.shape} is not of shape {self._hits.shape}")
-        run = _cell_average if self.kind is CfarKind.CA else _ordered_statistic
-        run(power, floor, self._doppler_reach, self._range_reach, self._factors, self._counts, self._hits)
-        return self._hits
+        """`find`, as a mask."""
+        hits = np.zeros(self._shape, np.bool_)
+        hits.put(self.find(power, floor), True)
+        return hits
 
 
 @cache
 def _design(
     kind: CfarKind, range_reach: tuple[int, int], doppler_reach: int, chirps: int, looks: int, pfa: float
-) -> tuple[float, int]:
-    """A window's factor, and its number of cells (CA) or its rank (OS). No `chirps` means no correlation."""
+) -> tuple[float, int, int]:
+    """A window's factor, its number of cells, and its rank (OS).
+
+    No `chirps` means no correlation.
+    """
     doppler, bins = np.mgrid[-doppler_reach : doppler_reach + 1, -range_reach[0] : range_reach[1] + 1]
     training = (abs(doppler) > GUARD) | (abs(bins) > GUARD)
     doppler, bins = doppler[training], bins[training]
@@ -75,9 +95,9 @@ def _design(
     if chirps:
         correlation = _correlation(chirps, doppler) * _correlation(64, bins)
     if kind is CfarKind.CA:
-        return cfar_design.averaging_factor(correlation, looks, pfa), bins.size
+        return cfar_design.averaging_factor(correlation, looks, pfa), bins.size, 0
     rank = math.ceil(RANK_SHARE * bins.size)
-    return cfar_design.ordered_factor(correlation, rank, looks, pfa), rank
+    return cfar_design.ordered_factor(correlation, rank, looks, pfa), bins.size, rank
 
 
 def _correlation(length: int, bins: Indices) -> Reals:
@@ -92,37 +112,58 @@ def _cell_average(
     floor: float,
     doppler_reach: int,
     range_reach: int,
-    factors: Reals,
-    counts: Indices,
-    hits: Mask,
-) -> None:
+    design: Reals,
+    wrapped: Reals,
+    sums: Reals,
+    cells: Indices,
+) -> int:
+    _wrap(power, doppler_reach, wrapped)
+    if doppler_reach == range_reach == GUARD + TRAINING:  # as constants, they have their loops unrolled
+        return _average(power.shape, floor, GUARD + TRAINING, GUARD + TRAINING, design, wrapped, sums, cells)
+    return _average(power.shape, floor, doppler_reach, range_reach, design, wrapped, sums, cells)
+
+
+@inlined
+def _average(
+    shape: tuple[int, ...],
+    floor: float,
+    doppler_reach: int,
+    range_reach: int,
+    design: Reals,
+    wrapped: Reals,
+    sums: Reals,
+    cells: Indices,
+) -> int:
     # Training cells are added up, never found as a difference of sums, where a strong echo's rounding
     # error would swamp them.
-    chirps, bins = power.shape
-    beyond_guard = np.zeros(bins + 2 * range_reach, np.float32)
-    whole = np.zeros(bins + 2 * range_reach, np.float32)
-    total = np.zeros(bins, np.float32)
+    chirps, bins = shape
+    width, found = wrapped.shape[1], 0
     for doppler in range(chirps):
-        beyond_guard[:] = 0
-        whole[:] = 0
-        total[:] = 0
-        for offset in range(-doppler_reach, doppler_reach + 1):
-            row = power[(doppler + offset) % chirps]
-            _add(whole[range_reach:], row)
-            if abs(offset) > GUARD:
-                _add(beyond_guard[range_reach:], row)
-        for offset in range(-range_reach, range_reach + 1):
-            columns = whole if abs(offset) > GUARD else beyond_guard
-            _add(total, columns[range_reach + offset : range_reach + offset + bins])
-        for index in range(bins):
-            cell = power[doppler, index]
-            hits[doppler, index] = (cell > floor) & (cell * counts[index] > factors[index] * total[index])
-
-
-@kernel
-def _add(sums: Reals, values: Reals) -> None:
-    for index in range(values.size):
-        sums[index] += values[index]
+        middle = (doppler + doppler_reach) * width
+        for at in range(_MARGIN, _MARGIN + bins, LANES):
+            guarded, beyond = load(wrapped, middle + at), spread(0.0)
+            for offset in range(1, doppler_reach + 1):
+                pair = load(wrapped, middle - offset * width + at) + load(
+                    wrapped, middle + offset * width + at
+                )
+                if offset > GUARD:
+                    beyond += pair
+                else:
+                    guarded += pair
+            store(sums, at, beyond)
+            store(sums, width + at, beyond + guarded)
+        for index in range(0, bins, LANES):
+            at = _MARGIN + index
+            total = load(sums, at)
+            for offset in range(1, range_reach + 1):
+                row = width if offset > GUARD else 0
+                total += load(sums, row + at - offset) + load(sums, row + at + offset)
+            cell = load(wrapped, middle + at)
+            scaled = cell * load(design, _COUNT * design.shape[1] + index)
+            hits = above(cell, spread(floor)) & above(scaled, load(design, index) * total)
+            if hits:
+                found = _note(hits, doppler * bins + index, bins - index, cells, found)
+    return found
 
 
 @kernel
@@ -131,32 +172,72 @@ def _ordered_statistic(
     floor: float,
     doppler_reach: int,
     range_reach: int,
-    factors: Reals,
-    ranks: Indices,
-    hits: Mask,
-) -> None:
+    design: Reals,
+    wrapped: Reals,
+    cells: Indices,
+) -> int:
+    _wrap(power, doppler_reach, wrapped)
+    if range_reach == GUARD + TRAINING:
+        return _count(power.shape, floor, doppler_reach, GUARD + TRAINING, design, wrapped, cells)
+    return _count(power.shape, floor, doppler_reach, range_reach, design, wrapped, cells)
+
+
+@inlined
+def _count(
+    shape: tuple[int, ...],
+    floor: float,
+    doppler_reach: int,
+    range_reach: int,
+    design: Reals,
+    wrapped: Reals,
+    cells: Indices,
+) -> int:
     # A cell exceeds factor × the k-th smallest exactly when k training cells lie below cell / factor,
-    # so counting replaces sorting.
-    chirps, bins = power.shape
-    levels = np.empty(bins, np.float32)
-    below = np.empty(bins, np.int32)
+    # so counting replaces sorting. In noise, a few rows settle that the rest cannot make up the number.
+    chirps, bins = shape
+    width, found = wrapped.shape[1], 0
     for doppler in range(chirps):
-        candidates = 0
-        for index in range(bins):
-            levels[index] = power[doppler, index] / factors[index]
-            below[index] = 0
-            candidates += power[doppler, index] > floor
-        for row_offset in range(-doppler_reach, doppler_reach + 1 if candidates else -doppler_reach):
-            row = power[(doppler + row_offset) % chirps]
-            for offset in range(-range_reach, range_reach + 1):
-                first, last = max(0, -offset), min(bins, bins - offset)
-                if first < last and (abs(row_offset) > GUARD or abs(offset) > GUARD):
-                    _count_below(row[first + offset : last + offset], levels[first:last], below[first:last])
-        for index in range(bins):
-            hits[doppler, index] = (power[doppler, index] > floor) & (below[index] >= ranks[index])
+        for index in range(0, bins, LANES):
+            middle = (doppler + doppler_reach) * width + _MARGIN + index
+            cell = load(wrapped, middle)
+            level, needed = cell / load(design, index), load(design, _RANK * design.shape[1] + index)
+            hits = above(cell, spread(floor)) & above(needed, spread(0.0))
+            left = (2 * doppler_reach + 1) * (2 * range_reach + 1) - (2 * min(doppler_reach, GUARD) + 1) * (
+                2 * GUARD + 1
+            )
+            row = -doppler_reach
+            while hits and row <= doppler_reach:
+                at, below = middle + row * width, spread(0.0)
+                for offset in range(GUARD + 1, range_reach + 1):
+                    below += one_if_above(level, load(wrapped, at - offset)) + one_if_above(
+                        level, load(wrapped, at + offset)
+                    )
+                left -= 2 * (range_reach - GUARD)
+                if abs(row) > GUARD:
+                    for offset in range(-GUARD, GUARD + 1):
+                        needed -= one_if_above(level, load(wrapped, at + offset))
+                    left -= 2 * GUARD + 1
+                needed -= below
+                hits &= above(spread(left + 1), needed)
+                row += 1
+            if hits:
+                found = _note(hits, doppler * bins + index, bins - index, cells, found)
+    return found
 
 
 @kernel
-def _count_below(values: Reals, levels: Reals, counts: Indices) -> None:
-    for index in range(values.size):
-        counts[index] += np.int32(values[index] < levels[index])
+def _wrap(power: Reals, doppler_reach: int, wrapped: Reals) -> None:
+    chirps, bins = power.shape
+    for row in range(len(wrapped)):
+        source, target = power[(row - doppler_reach) % chirps], wrapped[row, _MARGIN:]
+        for index in range(bins):
+            target[index] = source[index]
+
+
+@inlined
+def _note(hits: int, first: int, limit: int, cells: Indices, found: int) -> int:
+    for lane in range(min(LANES, limit)):
+        if hits >> lane & 1:
+            cells[found] = first + lane
+            found += 1
+    return found

@@ -57,6 +57,9 @@ class ClutterModel:
     first_step: int
     responses: Complexes
     """`[lattice step - first_step, receiver]`: a unit echo at that range in that receiver."""
+    lattice: Reals
+    rotation: Complexes
+    """The factors of `responses`: `[step, range bin]`, and `[receiver and range bin, coordinate]`."""
     overlaps: Complexes
     """`[step, lag]`: Σ conj(response k) × response (k + lag), from which any steering's norm follows."""
 
@@ -105,9 +108,9 @@ def learn_clutter(
     first_step = round(max(band.start - 1, 0.5) * STEPS_PER_BIN)
     positions = np.arange(first_step, (band.stop + 1) * STEPS_PER_BIN) / STEPS_PER_BIN
     by_receiver = rotation.reshape(len(rotation), receivers, -1)
-    responses = np.einsum(
-        "dkb,gb->gkd", by_receiver, point_response(length, positions)[:, band], optimize=True
-    )
+    # The window is symmetric about the middle of the chirp, to which phases refer, so a response is real.
+    lattice = np.ascontiguousarray(point_response(length, positions)[:, band].real)
+    responses = np.einsum("dkb,gb->gkd", by_receiver, lattice, optimize=True)
     alone = np.einsum("dkb,kb->kd", by_receiver, fixed.reshape(receivers, -1))
     return ClutterModel(
         calibration=calibration,
@@ -118,6 +121,8 @@ def learn_clutter(
         drifts=np.vstack([alone, rotation @ grid.tilt(fixed[0], fixed_power, known)]),
         first_step=first_step,
         responses=np.ascontiguousarray(responses),
+        lattice=lattice,
+        rotation=np.ascontiguousarray(rotation.T),
         overlaps=np.stack(
             [
                 np.sum(responses[:, : receivers - lag].conj() * responses[:, lag:], 1)

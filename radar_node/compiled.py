@@ -28,6 +28,12 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+def inlined(function: F) -> F:
+    """A part of a kernel, compiled into its callers. It may pass `Lanes`, so Python must never call it."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
 @kernel
 def power_of(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag

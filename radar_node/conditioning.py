@@ -1,48 +1,156 @@
 """What is done to raw samples before any FFT: interference is cut out, and the converter is checked."""
 
+import math
+
 import numpy as np
 
-from crossing.frame import Samples
+from crossing.frame import FrameFormat, Samples
 from radar_node.compiled import Reals, kernel
+from radar_node.lanes import (
+    LANES,
+    aligned_zeros,
+    greater,
+    load,
+    numbers,
+    padded,
+    spread,
+    store,
+    swap_ones,
+    swap_twos,
+)
 
 BURST_POWER_RATIO = 12.0
 """A sample this far above the frame's chirp-to-chirp variation is interference."""
 RAIL_SHARE = 0.96
 """Real converters saturate a little before full scale."""
+_SCREEN_SHARE = 0.98
+"""Rounding in a quick look must never hide what the full search would find."""
+
+
+class Conditioner:
+    def __init__(self, frame_format: FrameFormat) -> None:
+        chirps, length, receivers, parts = frame_format.shape
+        self.fingerprints = np.zeros(receivers * chirps)
+        """Live samples carry noise, so a fingerprint that recurs is a repeated chirp of one receiver."""
+        self.excised_share = 0.0
+        self.clipped_share = 0.0
+        self._rail = RAIL_SHARE * frame_format.waveform.full_scale
+        weights = np.random.default_rng(0).uniform(1, 2, (length, 1, parts))
+        self._weights = (np.eye(receivers)[:, None, :, None] * weights).reshape(receivers, -1)
+        self._columns = aligned_zeros((2, padded(length * receivers * parts)))
+        self._channels = aligned_zeros((receivers * parts, chirps, length))
+        self._mended = aligned_zeros(frame_format.shape)
+
+    def condition(self, samples: Samples) -> Samples:
+        """The samples themselves or, where there were bursts, a mended copy that the next call reuses."""
+        self.excised_share, self.clipped_share = _condition(
+            samples, self._weights, self._rail, self._columns, self._channels, self._mended, self.fingerprints
+        )
+        return self._mended if self.excised_share else samples
 
 
 @kernel
-def load_samples(samples: Samples, weights: Reals, clean: Reals, fingerprints: Reals) -> None:
-    """Copy to `clean[receiver, part, chirp, sample]`, and weigh each receiver's chirps into fingerprints.
-
-    Live samples carry noise, so with irrational `weights[part, sample]` a fingerprint that recurs is a
-    repeated chirp. It is not finite if any sample is not.
-    """
-    chirps, length, receivers, parts = samples.shape
-    for receiver in range(receivers):
+def _condition(
+    samples: Samples,
+    weights: Reals,
+    rail: float,
+    columns: Reals,
+    channels: Reals,
+    mended: Reals,
+    fingerprints: Reals,
+) -> tuple[float, float]:
+    chirps, length = samples.shape[:2]
+    _fingerprint(samples.reshape(chirps, -1), weights, fingerprints)
+    peak = _average(samples.reshape(chirps, -1), columns[0])
+    if chirps < 4 or _is_calm(samples.reshape(chirps, -1), len(channels), columns[0], columns[1]):
+        return 0.0, 0.0 if peak < _SCREEN_SHARE * rail else _clipped_share(samples.ravel(), rail)
+    rows, mended_rows = samples.reshape(chirps, length, -1), mended.reshape(chirps, length, -1)
+    for channel in range(len(channels)):
         for chirp in range(chirps):
-            fingerprint = 0.0
-            for part in range(parts):
-                for n in range(length):
-                    value = np.float32(samples[chirp, n, receiver, part])
-                    clean[receiver, part, chirp, n] = value
-                    fingerprint += weights[part, n] * value
-            fingerprints[receiver * chirps + chirp] = fingerprint
+            for n in range(length):
+                channels[channel, chirp, n] = rows[chirp, n, channel]
+    excised_share = _excise_bursts(channels)
+    for channel in range(len(channels) if excised_share else 0):
+        for chirp in range(chirps):
+            for n in range(length):
+                mended_rows[chirp, n, channel] = channels[channel, chirp, n]
+    return excised_share, _clipped_share(channels.ravel(), rail)
 
 
 @kernel
-def excise_bursts(clean: Reals) -> float:
+def _fingerprint(rows: Samples, weights: Reals, fingerprints: Reals) -> None:
+    """Each receiver's chirp, summed with irrational weights. It is not finite if any sample is not."""
+    chirps, width = rows.shape
+    for chirp in range(chirps):
+        for receiver in range(len(weights)):
+            total = 0.0
+            for index in range(width):
+                total += weights[receiver, index] * np.float32(rows[chirp, index])
+            fingerprints[receiver * chirps + chirp] = total
+
+
+@kernel
+def _average(rows: Samples, means: Reals) -> float:
+    """Each column's mean, in vectors of which the last overlaps the one before. Returns the largest magnitude."""
+    chirps, width = rows.shape
+    peak, share = spread(0.0), spread(1 / chirps)
+    for first in range(0, chirps, LANES):
+        for step in range(0, width, LANES):
+            at, total, largest = min(step, width - LANES), spread(0.0), spread(0.0)
+            for chirp in range(first, min(first + LANES, chirps)):
+                value = load(rows, chirp * width + at)
+                total, largest = total + value, greater(largest, value * value)
+            store(means, step, total * share + (load(means, step) if first else spread(0.0)))
+            peak = greater(peak, largest)
+    return math.sqrt(max(numbers(peak)))
+
+
+@kernel
+def _is_calm(rows: Samples, channels: int, means: Reals, worst: Reals) -> bool:
+    """Whether the first pass of `_excise_bursts` is sure to find nothing.
+
+    Neighbouring lanes add up a sample's deviation over a group of channels. Where it takes several groups, each
+    is taken at its worst.
+    """
+    chirps, width = rows.shape
+    group = math.gcd(channels, 4)
+    pairs, fours = spread(group >= 2), spread(group == 4)
+    variation = 0.0
+    for first in range(0, chirps, LANES):
+        total = spread(0.0)
+        for step in range(0, width, LANES):
+            at, mean = min(step, width - LANES), load(means, step)
+            largest, squares = load(worst, at) if first else spread(0.0), spread(0.0)
+            for chirp in range(first, min(first + LANES, chirps)):
+                difference = load(rows, chirp * width + at) - mean
+                deviation = difference * difference
+                squares += deviation
+                deviation += pairs * swap_ones(deviation)
+                largest = greater(largest, deviation + fours * swap_twos(deviation))
+            store(worst, at, largest)
+            if at == step:  # leaving an overlap out only lowers the limit
+                total += squares
+        variation += sum(numbers(total))
+    limit = _SCREEN_SHARE * BURST_POWER_RATIO * variation * channels / rows.size
+    for start in range(0, width, channels):
+        bound = 0.0
+        for index in range(start, start + channels, group):
+            bound += worst[np.uint64(index)]
+        if not bound <= limit:
+            return False
+    return True
+
+
+@kernel
+def _excise_bursts(channels: Reals) -> float:
     """Replace outliers by the same sample's mean in the other chirps. Returns the share replaced.
 
     An echo, standing or moving, lasts the whole chirp; another radar's sweep crosses ours for a few samples
     of a few chirps. Each pass removes the worst, which lowers the bar for the next.
     """
-    receivers, parts, chirps, length = clean.shape
-    if chirps < 4:
-        return 0.0
-    channels = clean.reshape(receivers * parts, chirps, length)
+    count, chirps, length = channels.shape
     kept = np.ones((chirps, length), np.float32)
-    means = np.empty((receivers * parts, length), np.float32)
+    means = np.empty((count, length), np.float32)
     deviation = np.empty((chirps, length), np.float32)
     removed = 0
     for _ in range(6):
@@ -53,7 +161,7 @@ def excise_bursts(clean: Reals) -> float:
             break
         removed += found
     if removed:
-        for channel in range(receivers * parts):
+        for channel in range(count):
             for chirp in range(chirps):
                 for n in range(length):
                     if kept[chirp, n] == 0:
@@ -62,12 +170,10 @@ def excise_bursts(clean: Reals) -> float:
 
 
 @kernel
-def clipped_share(clean: Reals, full_scale: float) -> float:
-    rail = np.float32(RAIL_SHARE * full_scale)
+def _clipped_share(values: Samples, rail: float) -> float:
     count = 0
-    values = clean.ravel()
     for index in range(values.size):
-        count += abs(values[index]) >= rail
+        count += int(abs(np.float32(values[index])) >= np.float32(rail))
     return float(count / values.size)
 
 

@@ -11,6 +11,7 @@ from crossing.site import Radar, Site
 from crossing.verdict import Verdict
 from radar_node.antenna import phase_slope_rad, relative_amplitude, steering
 from radar_node.baseline import Baseline
+from radar_node.compiled import Complexes, kernel
 from radar_node.detector import Detector
 from radar_node.reflector import range_bins
 
@@ -22,14 +23,22 @@ DOMINANCE = 2.0
 
 class NodeCore:
     def __init__(self, site: Site, radar: Radar, baseline: Baseline) -> None:
-        self._site, self._radar = site, radar
-        self._format = baseline.radars[radar.id].format
+        frame_format = baseline.radars[radar.id].format
         self._detector = Detector(site, radar, baseline)
         self._cells = probe_cells(site, radar)
         # A grant needs a test among the frames that earn it, however few those are.
         run_s = (site.voting.clear_frames - 1.5) * site.waveform_of(radar).frame_interval_s
         self._interval_s = min(PROBE_INTERVAL_S, run_s)
         self._found_at_s: dict[str, float] = {}
+
+        calibration = self._detector.calibration
+        ranges_m, azimuths_deg = np.transpose([radar.polar(cell.centre_m) for cell in site.zone.cells])
+        self._positions = range_bins(frame_format, ranges_m).tolist()
+        unit = PROBE_SIZE * calibration.radar_constant * math.sqrt(site.zone.min_obstacle_rcs_m2)
+        self._amplitudes = (unit * relative_amplitude(radar, ranges_m, azimuths_deg)).tolist()
+        slopes_rad = phase_slope_rad(frame_format, azimuths_deg)
+        self._wavefronts = steering(frame_format.receivers, slopes_rad) / calibration.corrections
+        self._with_echo(np.zeros(frame_format.shape, np.int16), 0)  # loads the kernel
 
     @property
     def detector(self) -> Detector:
@@ -56,18 +65,31 @@ class NodeCore:
 
     def _with_echo(self, samples: Samples, cell: int) -> Samples:
         """A copy of the frame as the receivers would have delivered it with something standing in the cell."""
-        frame_format, calibration = self._format, self._detector.calibration
-        distance_m, azimuth_deg = self._radar.polar(self._site.zone.cells[cell].centre_m)
-        amplitude = PROBE_SIZE * self._detector.gain * calibration.radar_constant
-        amplitude *= math.sqrt(self._site.zone.min_obstacle_rcs_m2)
-        amplitude *= float(relative_amplitude(self._radar, distance_m, azimuth_deg))
-        position = float(range_bins(frame_format, distance_m))
-        amplitude = max(amplitude, DOMINANCE * self._detector.amplitude_near(position, 1.0))
-        wavefront = steering(frame_format.receivers, phase_slope_rad(frame_format, azimuth_deg))
-        length, parts = samples.shape[1], samples.shape[3]
-        beat = np.exp(2j * np.pi * position / length * np.arange(length))
-        echo = np.outer(beat, amplitude * wavefront / calibration.corrections)
-        counts = echo.view(np.float64).reshape(length, -1, 2)[..., :parts].astype(np.float32)
-        if samples.dtype == np.int16:
-            return np.asarray(np.rint(samples + counts).clip(-32768, 32767), np.int16)
-        return np.asarray(samples + counts, np.float32)
+        position = self._positions[cell]
+        amplitude = max(
+            self._detector.gain * self._amplitudes[cell],
+            DOMINANCE * self._detector.amplitude_near(position, 1.0),
+        )
+        copy = samples.copy()
+        _add_echo(copy, position, amplitude, self._wavefronts[cell], samples.dtype == np.int16)
+        return copy
+
+
+@kernel
+def _add_echo(samples: Samples, position: float, amplitude: float, wavefront: Complexes, whole: bool) -> None:
+    chirps, length, receivers, parts = samples.shape
+    echo = np.empty((length, receivers, parts), np.float32)
+    beat, advance = complex(amplitude), np.exp(2j * np.pi * position / length)
+    for n in range(length):
+        for receiver in range(receivers):
+            value = beat * wavefront[receiver]
+            for part in range(parts):
+                echo[n, receiver, part] = value.imag if part else value.real
+        beat *= advance
+    rows, counts = samples.reshape(chirps, -1), echo.ravel()
+    for chirp in range(chirps):
+        for index in range(counts.size):
+            total = np.float32(rows[chirp, index]) + counts[index]
+            rows[chirp, index] = (
+                min(max(np.rint(total), np.float32(-32768)), np.float32(32767)) if whole else total
+            )

@@ -63,7 +63,7 @@ def cover(site: Site, radar: Radar, frame_format: FrameFormat) -> Coverage:
         azimuths_deg=azimuths_deg,
         slopes_rad=phase_slope_rad(frame_format, azimuths_deg),
         smallest=math.sqrt(site.zone.min_obstacle_rcs_m2) * relative_amplitude(radar, ranges_m, azimuths_deg),
-        members=members,
+        members=members.astype(np.uint32),
         starts=np.searchsorted(owners, np.arange(watched.size + 1)),
         watched=watched,
     )

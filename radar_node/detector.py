@@ -53,7 +53,7 @@ class Detector:
         self._site, self._radar = site, radar
         self._baseline = baseline.radars[radar.id]
         self._format = self._baseline.format
-        self._interval_s = self._format.waveform.frame_interval_s
+        self._linger_frames = max(1.0, LINGER_S / self._format.waveform.frame_interval_s - 0.99)
         self._coverage = cover(site, radar, self._format)
         if not self._coverage.watched.any():
             raise InputError(
@@ -81,13 +81,15 @@ class Detector:
         if faults := self._checks.faults(frame.number, self._spectra):
             return Verdict.blind(cell_count, *faults)
         frames = self._borderline_frames + 1
-        verdict, borderline = self._conclude(frames > max(1.0, LINGER_S / self._interval_s - 0.99))
+        verdict, borderline = self._conclude(frames > self._linger_frames)
         self._borderline_frames = frames if borderline else 0
         return verdict
 
     def judge(self, samples: Samples) -> Verdict:
         """The verdict on samples that are no part of the radar's stream, such as a test's."""
         self._spectra.update(samples)
+        if not self._spectra.finite:
+            return Verdict.blind(self._coverage.watched.size, Reason.BAD_SAMPLES)
         return self._conclude(lingering=False)[0]
 
     @property
@@ -97,8 +99,7 @@ class Detector:
 
     def amplitude_near(self, position: float, reach: float) -> float:
         """The summed amplitudes of the last standing echoes within `reach` of a position, both in range bins."""
-        fit = self._last[0]
-        return float(abs(fit.amplitudes[abs(fit.positions - position) < reach]).sum())
+        return sum(size for at, size in self._last[0].places_and_sizes() if abs(at - position) < reach)
 
     def workings(self) -> Workings:
         """For display. It changes nothing."""
@@ -139,7 +140,7 @@ class Detector:
         for _ in range(2):
             self._reader.whiten(noise_ratio, gain)
             fit = self._reader.fit(band, standing=True)
-            guess, gain = gain, max(float(abs(fit.gains).mean()), 1e-3)
+            guess, gain = gain, max(sum(map(abs, fit.gains.tolist())) / fit.gains.size, 1e-3)
             if 0.8 < gain / guess < 1.2:
                 break
         return fit, self._sight.judge(band, fit)
@@ -150,15 +151,17 @@ class Detector:
         findings.suspect |= reading.fringe or peaks.size > 0
         if distinct is None:
             findings.borderline = reading.borderline
-        if peaks.size:
-            sizes = reading.sizes[peaks]
-            if distinct is None and sizes.max() >= proof.BLOCKING_SIZE:
-                findings.borderline = int(peaks[sizes.argmax()])
-            sure = (sizes >= proof.BLOCKING_SIZE) & (sizes >= proof.BLOCKING_SIGMAS * reading.doubts[peaks])
-            if distinct is not None:
-                sure &= distinct[self._movers.point_bins[peaks]]
-            if sure.any():
-                findings.obstacles += self._obstacles(fit, reading, peaks[sure], sight)
+        large = [point for point in peaks.tolist() if reading.sizes[point] >= proof.BLOCKING_SIZE]
+        if large and distinct is None:
+            findings.borderline = max(large, key=reading.sizes.item)
+        sure = [
+            point
+            for point in large
+            if reading.sizes[point] >= proof.BLOCKING_SIGMAS * reading.doubts[point]
+            and (distinct is None or distinct[self._movers.point_bins[point]])
+        ]
+        if sure:
+            findings.obstacles += self._obstacles(fit, reading, max(sure, key=reading.sizes.item), sight)
 
     def _examine_movers(self, standing: Fit, sight: Sight, findings: _Findings) -> None:
         for index, look in enumerate(self._movers.looks(self._spectra, standing.gains, sight.gain)):
@@ -167,23 +170,21 @@ class Detector:
             else:
                 self._examine(self._reader.fit(look.band, standing=False), sight, findings, look.distinct)
 
-    def _obstacles(
-        self, fit: Fit, reading: Reading, peaks: Indices, sight: Sight
-    ) -> list[tuple[int, Obstacle]]:
+    def _obstacles(self, fit: Fit, reading: Reading, peak: int, sight: Sight) -> list[tuple[int, Obstacle]]:
         """The fitted echoes in the zone; or, if none of them is large enough, the largest peak."""
         coverage = self._coverage
-        smallest = sight.gain * self._model.calibration.radar_constant * coverage.smallest[reading.nearest]
-        sizes = np.where(reading.nearest >= 0, abs(fit.amplitudes) / smallest, 0.0)
-        ranges_m = range_m(self._format, fit.positions)
-        echoes = [
-            (int(reading.nearest[index]), ranges_m[index], sizes[index], reading.errors_rad[index])
-            for index in np.argsort(-sizes)[:MAX_OBSTACLES]
-            if sizes[index] >= proof.BLOCKING_SIZE
-        ]
+        echoes = []
+        for index, (position, amplitude) in enumerate(fit.places_and_sizes()):
+            if (point := reading.nearest.item(index)) >= 0:
+                size = amplitude / (
+                    sight.gain * self.calibration.radar_constant * coverage.smallest.item(point)
+                )
+                if size >= proof.BLOCKING_SIZE:
+                    echoes.append((point, range_m(self._format, position), size, reading.errors_rad[index]))
+        echoes = sorted(echoes, key=lambda echo: -echo[2])[:MAX_OBSTACLES]
         if not echoes:
-            point = int(peaks[np.argmax(reading.sizes[peaks])])
-            size = reading.sizes[point]
-            echoes = [(point, coverage.ranges_m[point], size, 2 * reading.doubts[point] / size)]
+            size = reading.sizes[peak]
+            echoes = [(peak, coverage.ranges_m[peak], size, 2 * reading.doubts[peak] / size)]
         return [(point, self._place(point, *map(float, rest))) for point, *rest in echoes]
 
     def _place(self, point: int, distance_m: float, size: float, error_rad: float) -> Obstacle:
@@ -204,12 +205,13 @@ class Detector:
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, so that the first live frame is not late."""
-        self._spectra.update(np.zeros(self._format.shape, np.int16))
+        self._spectra.warm_up()
         self._spectra.profile[:] = self._model.mean
         self._spectra.cube[:, 1:] = 1e6
         fit, sight = self._last = self._fit_standing(1.0)
         findings = _Findings(np.zeros(self._coverage.steps.size, np.uint8))
         self._examine(fit, sight, findings)
         self._examine_movers(fit, sight, findings)
+        self._reader.warm_up()
         findings.obstacles.append((0, Obstacle(0.0, 0.0, 1.0)))
         self._verdict(findings, sight)

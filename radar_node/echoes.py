@@ -16,6 +16,10 @@ REAL, IMAGINARY, STEP, SLOPE = range(4)
 
 _MAX_MOVE_STEPS = 0.35 * STEPS_PER_BIN
 _MAX_TURN_RAD = 0.5
+_SEARCH_STEPS = STEPS_PER_BIN // 4
+
+Factors = tuple[Reals, Complexes]
+"""`ClutterModel.lattice` and `.rotation`."""
 
 
 @kernel
@@ -75,9 +79,28 @@ def beam(outputs: Complexes, norms: Complexes, turn: complex) -> tuple[complex, 
 
 
 @kernel
+def correlate(lattice: Reals, rotation: Complexes, probes: Complexes) -> Complexes:
+    """Σ response × probe for each `[step, receiver, probe]`, given `probes[coordinate, probe]`.
+
+    Through the responses' factors it takes a third of the arithmetic, and of the memory.
+    """
+    steps, bins = lattice.shape
+    receivers, count = len(rotation) // bins, probes.shape[1]
+    mixed = np.dot(rotation, probes)
+    by_bin = np.empty((bins, receivers * count), np.complex128)
+    for receiver in range(receivers):
+        for index in range(bins):
+            for probe in range(count):
+                by_bin[index, receiver * count + probe] = mixed[receiver * bins + index, probe]
+    products: Complexes = np.dot(lattice, by_bin.view(np.float64)).view(np.complex128)
+    return products.reshape(steps, receivers, count)
+
+
+@kernel
 def resolve(
     look: Complexes,
     responses: Complexes,
+    factors: Factors,
     weights: Reals,
     norms: Complexes,
     drifts: Complexes,
@@ -98,10 +121,11 @@ def resolve(
     misfit = look.copy()
     if fixed:
         _refine(look, responses, weights, drifts, values[:fixed], precisions, misfit, 2)
+    searched = factors[0][1:-2:_SEARCH_STEPS].copy()
     count = 0
     while count < most:
-        score, step, slope = _strongest(misfit, responses, weights, norms)
-        if not score > threshold:
+        step, slope = _strongest(misfit, searched, factors[1], weights, norms, threshold)
+        if step < 0:
             break
         used = fixed + 4 * (count + 1)
         _seed(misfit, responses, weights, step, slope, values[fixed:used], precisions[fixed:used])
@@ -117,24 +141,38 @@ def resolve(
 
 @kernel
 def _strongest(
-    misfit: Complexes, responses: Complexes, weights: Reals, norms: Complexes
-) -> tuple[float, float, float]:
-    rows, receivers, _ = responses.shape
-    weighted = misfit * weights
+    misfit: Complexes,
+    searched: Reals,
+    rotation: Complexes,
+    weights: Reals,
+    norms: Complexes,
+    threshold: float,
+) -> tuple[float, float]:
+    """The step and slope of the echo that would lower the misfit most. The step is -1 if none is worth it."""
+    probe = np.empty((misfit.size, 1), np.complex128)
+    for i in range(misfit.size):
+        probe[i, 0] = np.conj(misfit[i]) * weights[i]
+    products = correlate(searched, rotation, probe)
+    receivers = norms.shape[1]
     angles = 8 * receivers if receivers > 1 else 1
-    rotation = np.exp(2j * np.pi / angles)
+    advance = np.exp(2j * np.pi / angles)
     outputs = np.empty(receivers, np.complex128)
-    best, best_row, best_angle = 0.0, 1, 0
-    for row in range(1, rows - 2, STEPS_PER_BIN // 4):
-        for receiver in range(receivers):
-            outputs[receiver] = inner(responses[row, receiver], weighted)
+    best, best_row, best_angle = threshold, -1, 0
+    for index in range(len(searched)):
+        row, power, least_norm = 1 + index * _SEARCH_STEPS, 0.0, 0.0
+        for lag in range(receivers):
+            outputs[lag] = np.conj(products[index, lag, 0])
+            power += power_of(outputs[lag])
+            least_norm += -2 * np.sqrt(power_of(norms[row, lag])) if lag else norms[row, 0].real
+        if receivers * power < best * least_norm:  # by Cauchy and Schwarz, no angle can beat the best
+            continue
         turn = 1 + 0j
         for angle in range(angles):
             total, norm = beam(outputs, norms[row], turn)
             if power_of(total) > best * norm:
                 best, best_row, best_angle = power_of(total) / norm, row, angle
-            turn *= rotation
-    return best, float(best_row), 2 * np.pi * best_angle / angles
+            turn *= advance
+    return float(best_row), 2 * np.pi * best_angle / angles
 
 
 @kernel

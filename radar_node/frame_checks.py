@@ -2,8 +2,6 @@
 
 from collections import deque
 
-import numpy as np
-
 from crossing.verdict import Reason
 from radar_node.baseline import RadarBaseline
 from radar_node.spectra import Spectra
@@ -30,14 +28,14 @@ class FrameChecks:
         faults = self._count(number)
         if not spectra.finite:
             return faults | {Reason.BAD_SAMPLES}
-        noise_db = 10 * np.log10(spectra.noise / self._noise + 1e-30)
+        ratios = (spectra.noise / self._noise).tolist()
         if self._repeats(spectra.fingerprints.tolist()):
             faults.add(Reason.FRAMES_FROZEN)
         if spectra.clipped_share > MAX_CLIPPED_SHARE:
             faults.add(Reason.CLIPPING)
-        elif noise_db.max() > JAMMED_DB or spectra.excised_share > MAX_EXCISED_SHARE:
+        elif max(ratios) > 10 ** (JAMMED_DB / 10) or spectra.excised_share > MAX_EXCISED_SHARE:
             faults.add(Reason.JAMMED)
-        elif noise_db.min() < DEAD_DB:
+        elif min(ratios) < 10 ** (DEAD_DB / 10):
             faults.add(Reason.DEAD_RECEIVER)
         return faults
 

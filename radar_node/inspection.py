@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, special
 
 from crossing.frame import Frame, FrameFormat
-from radar_node.antenna import azimuth_deg
+from radar_node.antenna import endfire_slope_rad
 from radar_node.cfar import Cfar, CfarKind
-from radar_node.compiled import Complexes, Mask, Reals, kernel, power_of
+from radar_node.compiled import Complexes, Indices, Reals, kernel, power_of
+from radar_node.peaks import DOPPLER, POWER, RANGE, SLOPE, find_peaks
 from radar_node.spectra import Spectra, point_response
 
 MAX_BACKGROUND_FRAMES = 1000
@@ -23,8 +24,7 @@ SKIRT_SHARE = 1e-5
 _LEAST_NOISE = 1e-12
 
 
-@dataclass(frozen=True, slots=True)
-class Detection:
+class Detection(NamedTuple):
     range_m: float
     azimuth_deg: float | None
     speed_m_s: float
@@ -46,8 +46,16 @@ class Inspector:
         self._mean = np.zeros((receivers, *shape), np.complex64)
         self._residue = np.zeros((receivers, *shape), np.complex64)
         self._scaled = np.zeros(shape, np.float32)
-        self._noise_shape = np.ones(shape[1], np.float32)
-        self._noise_shape[0] = _first_bin_noise(length)
+        self._noise_shares = np.ones(shape[1], np.float32)
+        self._noise_shares[0] = _first_bin_noise(length)
+        waveform = frame_format.waveform
+        self._scales = (
+            waveform.range_bin_m,
+            waveform.range_bin_m - frame_format.range_offset_m,
+            waveform.speed_bin_m_s * (chirps > 1),
+            endfire_slope_rad(frame_format),
+            float(waveform.full_scale),
+        )
         self._variance: Reals | None = None
         self._floor = float(special.gammainccinv(receivers, pfa))
 
@@ -60,20 +68,17 @@ class Inspector:
         """The frame's detections, strongest first."""
         spectra = self._transform(frame)
         cube = spectra.cube[:, :, 1 : self._scaled.shape[1] + 1]
-        noise = np.maximum(spectra.noise, _LEAST_NOISE)
         if self._variance is None:
-            self._residue[:] = cube
-            scale = np.broadcast_to((noise.mean() * self._noise_shape)[None, None], cube.shape)
-            self._scaled[:] = np.sum(abs(cube) ** 2 / scale, axis=0)
-            hits = self._cfar.detect(self._scaled)
+            _level(spectra.power, self._noise_shares, self._scaled)
+            cells = self._cfar.find(self._scaled)
         else:
             gain = _common_gain(cube[:, 0].ravel(), self._mean[:, 0].ravel(), self._variance[:, 0].ravel())
-            _subtract(cube, self._mean, gain, self._variance, self._residue, self._scaled)
-            hits = self._cfar.detect(self._scaled, self._floor)
-        peaks = _peaks(self._residue, hits)
-        strongest = peaks[np.argsort(-peaks[:, 2])]
-        detections = (self._describe(peak, float(noise.mean())) for peak in strongest.tolist())
-        return list(islice((found for found in detections if found.range_m >= 0), MAX_DETECTIONS))
+            _subtract(spectra.cube, self._mean, gain, self._variance, self._residue, self._scaled)
+            cube, cells = self._residue, self._cfar.find(self._scaled, self._floor)
+        rows = _describe(cube, cells, spectra.noise, self._scales).tolist()
+        if self._format.receivers == 1:
+            return [Detection(range_m, None, *rest) for range_m, _, *rest in rows]
+        return list(map(Detection._make, rows))
 
     def _transform(self, frame: Frame) -> Spectra:
         self._spectra = self._spectra or Spectra.balanced_on(self._format, frame.samples)
@@ -104,17 +109,6 @@ class Inspector:
         self._mean[:] = mean
         allowance = CREEP_RAD**2 * clutter + SKIRT_SHARE * clutter[:, :1]
         self._variance = (variance * (1 + 1 / count) + allowance).astype(np.float32)
-
-    def _describe(self, peak: list[float], noise: float) -> Detection:
-        doppler, position, power, slope_rad = peak
-        waveform, chirps = self._format.waveform, self._format.shape[0]
-        return Detection(
-            range_m=(position + 1) * waveform.range_bin_m - self._format.range_offset_m,
-            azimuth_deg=azimuth_deg(self._format, slope_rad) if self._format.receivers > 1 else None,
-            speed_m_s=((doppler + chirps / 2) % chirps - chirps / 2) * waveform.speed_bin_m_s * (chirps > 1),
-            snr_db=10 * math.log10(power / noise),
-            power_dbfs=10 * math.log10(power / waveform.full_scale**2),
-        )
 
 
 def _first_bin_noise(length: int) -> float:
@@ -152,58 +146,41 @@ def _subtract(
     cube: Complexes, mean: Complexes, gain: complex, variance: Reals, residue: Complexes, scaled: Reals
 ) -> None:
     scaled[:] = 0
+    single = np.complex64(gain)
     for receiver in range(mean.shape[0]):
         for doppler in range(mean.shape[1]):
             for index in range(mean.shape[2]):
-                value = cube[receiver, doppler, index] - gain * mean[receiver, doppler, index]
+                value = cube[receiver, doppler, index + 1] - single * mean[receiver, doppler, index]
                 residue[receiver, doppler, index] = value
                 scaled[doppler, index] += power_of(value) / variance[receiver, doppler, index]
 
 
 @kernel
-def _peaks(residue: Complexes, hits: Mask) -> Reals:
-    """One row for each hit that tops its eight neighbours: Doppler bin, range bin, power, phase slope."""
-    receivers, chirps, bins = residue.shape
-    peaks = np.empty((hits.sum(), 4))
-    levels = np.empty((3, 3))
-    count = 0
-    for doppler in range(chirps):
-        for index in range(bins):
-            if not hits[doppler, index]:
-                continue
-            levels[:] = 0
-            for row in range(3):
-                for column in range(max(0, 1 - index), min(3, bins + 1 - index)):
-                    for receiver in range(receivers):
-                        cell = residue[receiver, (doppler + row - 1) % chirps, index + column - 1]
-                        levels[row, column] += power_of(cell) / receivers
-            if levels[1, 1] < levels.max():
-                continue
-            across, range_loss = _refine(levels[1, 0], levels[1, 1], levels[1, 2])
-            along, doppler_loss = (
-                _refine(levels[0, 1], levels[1, 1], levels[2, 1]) if chirps >= 4 else (0.0, 1.0)
-            )
-            turn = 0j
-            for receiver in range(receivers - 1):
-                turn += residue[receiver, doppler, index] * np.conj(residue[receiver + 1, doppler, index])
-            peaks[count] = (
-                doppler + along,
-                index + across,
-                levels[1, 1] / range_loss / doppler_loss,
-                np.angle(turn),
-            )
-            count += 1
-    return peaks[:count]
+def _level(power: Reals, noise_shares: Reals, scaled: Reals) -> None:
+    for doppler in range(scaled.shape[0]):
+        for index in range(scaled.shape[1]):
+            scaled[doppler, index] = power[doppler, index + 1] / noise_shares[index]
 
 
 @kernel
-def _refine(before: float, peak: float, after: float) -> tuple[float, float]:
-    """A tone's offset from its peak bin, and the power lost to it. Exact for the Hann window (Grandke)."""
-    if before > 0 and after > 0:
-        low, middle, high = math.sqrt(before), math.sqrt(peak), math.sqrt(after)
-        offset = 2 * (high - low) / (low + 2 * middle + high)
-    else:
-        ratio = math.sqrt(max(before, after) / peak)
-        offset = (2 * ratio - 1) / (ratio + 1) * (1 if after > 0 else -1)
-    offset = min(0.5, max(-0.5, offset))
-    return offset, float((np.sinc(offset) / (1 - offset**2)) ** 2)
+def _describe(cube: Complexes, cells: Indices, noise: Reals, scales: tuple[float, ...]) -> Reals:
+    """The fields of the strongest peaks' `Detection`s."""
+    range_bin_m, first_range_m, speed_bin_m_s, endfire_rad, full_scale = scales
+    peaks, chirps = find_peaks(cube, cells), cube.shape[1]
+    mean_noise = max(noise.mean(), _LEAST_NOISE)
+    rows, count = np.empty((MAX_DETECTIONS, 5)), 0
+    for _ in range(len(peaks)):
+        peak = peaks[peaks[:, POWER].argmax()]
+        power, peak[POWER] = peak[POWER], -1.0
+        if not power < np.inf:
+            raise ValueError("a frame holds samples too large to be a converter's")
+        row = rows[count]
+        row[0] = first_range_m + peak[RANGE] * range_bin_m
+        row[1] = math.degrees(math.asin(min(1.0, max(-1.0, peak[SLOPE] / endfire_rad))))
+        row[2] = ((peak[DOPPLER] + chirps / 2) % chirps - chirps / 2) * speed_bin_m_s
+        row[3] = 10 * math.log10(power / mean_noise)
+        row[4] = 10 * math.log10(power / full_scale**2)
+        count += row[0] >= 0
+        if count == MAX_DETECTIONS:
+            break
+    return rows[:count]

@@ -7,11 +7,14 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba.core import caching, config
+from numba.core.extending import _Intrinsic
 
 
 class KernelCache(caching.FunctionCache):  # type: ignore[misc]
@@ -66,3 +69,10 @@ def _ingredients(code: CodeType, names: dict[str, Any], seen: set[CodeType]) -> 
             yield repr(value)
         elif callee := getattr(value, "__dict__", {}).get("py_func"):
             yield from _ingredients(callee.__code__, callee.__globals__, seen)
+        elif isinstance(value, _Intrinsic):
+            yield _source_digest(value._defn.__code__.co_filename)
+
+
+@cache
+def _source_digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()

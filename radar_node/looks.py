@@ -12,7 +12,7 @@ from radar_node.antenna import endfire_slope_rad
 from radar_node.clutter import ClutterModel
 from radar_node.compiled import Complexes, Indices, Reals, kernel
 from radar_node.coverage import STEPS_PER_BIN, Coverage
-from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, resolve
+from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, Factors, resolve
 from radar_node.masking import BORDER_SIZE, masked_point
 from radar_node.reflector import range_m
 
@@ -35,18 +35,12 @@ class Fit:
     """The table of `radar_node.echoes`."""
     first_step: int
 
-    @property
-    def amplitudes(self) -> Complexes:
-        return self.echoes[:, REAL] + 1j * self.echoes[:, IMAGINARY]
-
-    @property
-    def positions(self) -> Reals:
-        """In range bins."""
-        return (self.echoes[:, STEP] + self.first_step) / STEPS_PER_BIN
-
-    @property
-    def slopes_rad(self) -> Reals:
-        return self.echoes[:, SLOPE]
+    def places_and_sizes(self) -> list[tuple[float, float]]:
+        """Each echo's position in range bins, and its amplitude."""
+        return [
+            ((echo[STEP] + self.first_step) / STEPS_PER_BIN, math.hypot(echo[REAL], echo[IMAGINARY]))
+            for echo in self.echoes.tolist()
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +64,7 @@ class LookReader:
         waveform = frame_format.waveform
         self.rows = coverage.steps - model.first_step
         self._model = model
+        self._factors = model.lattice, model.rotation
         self._range_scale_m = (
             float(range_m(frame_format, model.first_step / STEPS_PER_BIN)),
             waveform.range_bin_m / STEPS_PER_BIN,
@@ -91,8 +86,8 @@ class LookReader:
 
     def whiten(self, noise_ratio: float, gain: float) -> None:
         """Weigh later looks for this noise power and amplitude gain, both against commissioning."""
-        steps = np.rint(np.log((noise_ratio, gain)) / math.log(_WHITENING_STEP))
-        self._weights, self._norms, self._drifts, self._drift_precisions = self._whitening(*steps.tolist())
+        steps = (round(math.log(ratio, _WHITENING_STEP), 0) for ratio in (noise_ratio, gain))
+        self._weights, self._norms, self._drifts, self._drift_precisions = self._whitening(*steps)
 
     def _design_whitening(
         self, noise_steps: float, gain_steps: float
@@ -105,22 +100,19 @@ class LookReader:
 
     def fit(self, band: Complexes, standing: bool) -> Fit:
         model, count = self._model, len(self._drifts) * standing
-        look = self._weights * (model.basis @ band.ravel())
         drifts, precisions = self._drifts[:count], self._drift_precisions[:count]
-        gains, echoes = resolve(
-            look, model.responses, self._weights, self._norms, drifts, precisions, ECHO_THRESHOLD
+        look, gains, echoes = _fit(
+            band, model.basis, model.responses, self._factors, self._weights, self._norms, drifts, precisions
         )
-        return Fit(look - gains @ drifts, gains[:-1], echoes, model.first_step)
+        return Fit(look, gains, echoes, model.first_step)
 
     def read(self, fit: Fit, gain: float, turn_rad: float) -> Reading:
         """Measure the zone, given the amplitude gain and the phase slope that the radar has drifted by."""
-        responses, weights = self._model.responses, self._weights
-        turns = self._turns * complex(math.cos(turn_rad), math.sin(turn_rad))
-        smallest = gain * self._smallest
-        nearest, errors_rad, shortfall, point = proof.locate(
-            fit.echoes, responses, weights, self.rows, turns, smallest, self._edges_rad, self._edge_steps
+        responses, weights, smallest = self._model.responses, self._weights, self._smallest
+        points = self.rows, self._turns, smallest
+        nearest, errors_rad, outside, shortfall, point = proof.locate(
+            fit.echoes, responses, weights, *points, self._edges_rad, self._edge_steps, gain, turn_rad
         )
-        outside = fit.echoes[nearest < 0]
         count = len(self._drifts) * bool(fit.gains.size)
         nuisance = proof.nuisances(
             self._drifts[:count],
@@ -131,17 +123,48 @@ class LookReader:
             weights,
         )
         sizes, doubts = proof.measure(
-            fit.look, nuisance, responses, weights, self._norms, self.rows, turns, smallest
+            fit.look, nuisance, self._factors, weights, self._norms, *points, gain, turn_rad
         )
         fringe, borderline = shortfall < proof.FRINGE_SIGMAS, point if shortfall < proof.BORDER_SIGMAS else -1
         if borderline < 0 and outside.size:
             point = masked_point(
-                outside, self.rows, self._places_m, smallest, sizes, doubts, self._endfire_rad, turn_rad
+                outside, self.rows, self._places_m, smallest, sizes, doubts, self._endfire_rad, gain, turn_rad
             )
             if point >= 0:
                 fringe = True
                 borderline = point if sizes[point] + 2 * doubts[point] > BORDER_SIZE else -1
         return Reading(sizes, doubts, nearest, errors_rad, fringe, borderline)
+
+    def warm_up(self) -> None:
+        """Load the kernel that only waiting traffic calls for."""
+        sizes = np.zeros(self.rows.size)
+        masked_point(np.zeros((0, 4)), self.rows, self._places_m, self._smallest, sizes, sizes, 1.0, 1.0, 0.0)
+
+
+@kernel
+def _fit(
+    band: Complexes,
+    basis: Complexes,
+    responses: Complexes,
+    factors: Factors,
+    weights: Reals,
+    norms: Complexes,
+    drifts: Complexes,
+    precisions: Reals,
+) -> tuple[Complexes, Complexes, Reals]:
+    receivers, bins = band.shape
+    flat = np.empty(band.size, np.complex128)
+    for receiver in range(receivers):
+        for index in range(bins):
+            flat[receiver * bins + index] = band[receiver, index]
+    look = np.dot(basis, flat)
+    for i in range(look.size):
+        look[i] *= weights[i]
+    gains, echoes = resolve(look, responses, factors, weights, norms, drifts, precisions, ECHO_THRESHOLD)
+    for index in range(gains.size):
+        for i in range(look.size):
+            look[i] -= gains[index] * drifts[index, i]
+    return look, gains[:-1], echoes
 
 
 @kernel

@@ -7,7 +7,7 @@ would prove the cell. What gives the mixture away is where it seems to stand. Tr
 
 import numpy as np
 
-from radar_node.compiled import Complexes, Indices, Reals, kernel
+from radar_node.compiled import Complexes, Indices, Reals, kernel, power_of
 from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP
 
 GUARD_M = 2.0
@@ -32,6 +32,7 @@ def masked_point(
     sizes: Reals,
     doubts: Reals,
     endfire_rad: float,
+    gain: float,
     turn_rad: float,
 ) -> int:
     """A test point at which one of these echoes may mask an obstacle, or -1.
@@ -43,7 +44,7 @@ def masked_point(
         first, last = np.searchsorted(rows, row), np.searchsorted(rows, row + 1)
         if first == last or abs(row - echo[STEP]) > _REACH_STEPS:
             continue
-        if np.hypot(echo[REAL], echo[IMAGINARY]) < LEAST_SIZE * smallest[first:last].min():
+        if np.hypot(echo[REAL], echo[IMAGINARY]) < LEAST_SIZE * gain * smallest[first:last].min():
             continue
         if sizes[first:last].max() > REMAINDER_SIZE:
             return int(first + sizes[first:last].argmax())
@@ -51,6 +52,14 @@ def masked_point(
             slope_rad = np.angle(np.exp(1j * (echo[SLOPE] - turn_rad)))
             sine = min(1.0, max(-1.0, slope_rad / max(endfire_rad, 1e-9)))
             place_m = abs(places_m[first]) * complex(np.sqrt(1 - sine * sine), sine)
-            if np.abs(places_m - place_m).min() < GUARD_M:
+            if _is_near(places_m, place_m):
                 return int(first + np.abs(places_m[first:last] - place_m).argmin())
     return -1
+
+
+@kernel
+def _is_near(places_m: Complexes, place_m: complex) -> bool:
+    near = False
+    for point in range(places_m.size):
+        near |= power_of(places_m[point] - place_m) < GUARD_M**2
+    return near

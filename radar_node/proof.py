@@ -13,7 +13,7 @@ import numpy as np
 from crossing.verdict import CellState
 from radar_node.compiled import Complexes, Indices, Mask, Reals, kernel, power_of
 from radar_node.coverage import STEPS_PER_BIN
-from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, beam, inner, respond
+from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, Factors, beam, correlate, inner, respond
 
 BLOCKING_SIZE = 0.55
 BLOCKING_SIGMAS = 4.5
@@ -56,11 +56,13 @@ def locate(
     smallest: Reals,
     edges_rad: Reals,
     edge_steps: float,
-) -> tuple[Indices, Reals, float, int]:
+    gain: float,
+    turn_rad: float,
+) -> tuple[Indices, Reals, Reals, float, int]:
     """Sort the echoes into inside and outside.
 
-    Returns each one's nearest test point (-1 if it is outside) and the error of its slope, and then by how
-    many errors the likeliest of those outside falls short of being an obstacle inside, and at which point.
+    Returns each one's nearest test point (-1 if it is outside) and the error of its slope; the table of those
+    outside; and by how many errors the likeliest of these falls short of being an obstacle inside, and where.
     """
     nearest = np.full(len(echoes), -1)
     errors = np.zeros(len(echoes))
@@ -73,7 +75,7 @@ def locate(
         step_error = min(_error(shape[0], shape[1], amplitude**2), STEPS_PER_BIN / 5)
         amplitude_error = np.hypot(SIZE_ERROR * amplitude, 1 / np.sqrt(2 * inner(shape[0], shape[0]).real))
         reach = edge_steps + FRINGE_SIGMAS * step_error
-        back = np.exp(-1j * echoes[index, SLOPE])
+        back = np.exp(1j * (turn_rad - echoes[index, SLOPE]))
         closest, likeliest, place = 1.0, np.inf, -1
         for point in range(np.searchsorted(rows, step - reach), np.searchsorted(rows, step + reach)):
             along = abs(rows[point] - step)
@@ -83,12 +85,12 @@ def locate(
                 nearest[index], closest = point, distance
             sigmas = (max(along - edge_steps / 2, 0.0) / step_error) ** 2
             sigmas += (max(across - edges_rad[point] / 2, 0.0) / errors[index]) ** 2
-            sigmas += (max(smallest[point] - amplitude, 0.0) / amplitude_error) ** 2
+            sigmas += (max(gain * smallest[point] - amplitude, 0.0) / amplitude_error) ** 2
             if sigmas < likeliest:
                 likeliest, place = sigmas, point
         if nearest[index] < 0 and likeliest < shortfall:
             shortfall, where = likeliest, place
-    return nearest, errors, np.sqrt(shortfall), where
+    return nearest, errors, echoes[nearest < 0], np.sqrt(shortfall), where
 
 
 @kernel
@@ -144,38 +146,46 @@ def _deflate(rows: Complexes, vector: Complexes, out: Complexes) -> None:
 def measure(
     look: Complexes,
     nuisance: Complexes,
-    responses: Complexes,
+    factors: Factors,
     weights: Reals,
     norms: Complexes,
     rows: Indices,
     turns: Complexes,
     smallest: Reals,
+    gain: float,
+    turn_rad: float,
 ) -> tuple[Reals, Reals]:
     """Each test point's size and doubt, as shares of the smallest obstacle's amplitude there."""
-    _, receivers, size = responses.shape
-    probes = np.empty((len(nuisance) + 1, size), np.complex128)
+    receivers = norms.shape[1]
+    probes = np.empty((look.size, len(nuisance) + 1), np.complex128)
     cleaned = look.copy()
     _deflate(nuisance, look, cleaned)
-    for index in range(len(probes)):
-        source = cleaned if index == 0 else nuisance[index - 1]
-        for i in range(size):
-            probes[index, i] = np.conj(source[i]) * weights[i]
-    first, last = rows[0], rows[-1] + 1
-    products = np.dot(responses[first:last].reshape(-1, size), probes.T)
+    for i in range(look.size):
+        probes[i, 0] = np.conj(cleaned[i]) * weights[i]
+        for index in range(len(nuisance)):
+            probes[i, index + 1] = np.conj(nuisance[index, i]) * weights[i]
+    products = correlate(factors[0][rows[0] : rows[-1] + 1], factors[1], probes)
 
     sizes, doubts = np.empty(rows.size), np.empty(rows.size)
     outputs, reduced = np.empty(receivers, np.complex128), np.empty(receivers, np.complex128)
+    drift, first = np.exp(1j * turn_rad), 0
+    while first < rows.size:
+        row, phase = rows[first], 1 + 0j
+        block = products[row - rows[0]]
+        for lag in range(receivers):
+            norm = norms[row, lag]
+            for receiver in range(receivers - lag):
+                norm -= inner(block[receiver, 1:], block[receiver + lag, 1:])
+            outputs[lag], reduced[lag] = np.conj(block[lag, 0]) * phase, norm * np.conj(phase)
+            phase *= drift
+        while first < rows.size and rows[first] == row:
+            total, doubts[first] = beam(outputs, reduced, turns[first])
+            sizes[first] = power_of(total)
+            first += 1
+    # Apart from the rest, the roots and divisions vectorise.
     for point in range(rows.size):
-        if point == 0 or rows[point] != rows[point - 1]:
-            block = products[(rows[point] - first) * receivers :]
-            for lag in range(receivers):
-                outputs[lag] = np.conj(block[lag, 0])
-                reduced[lag] = norms[rows[point], lag]
-                for receiver in range(receivers - lag):
-                    reduced[lag] -= inner(block[receiver, 1:], block[receiver + lag, 1:])
-        total, norm = beam(outputs, reduced, turns[point])
-        sizes[point] = np.sqrt(power_of(total)) / (norm * smallest[point])
-        doubts[point] = 1 / (np.sqrt(norm) * smallest[point])
+        scale = 1 / (doubts[point] * gain * smallest[point])
+        sizes[point], doubts[point] = np.sqrt(sizes[point]) * scale, np.sqrt(doubts[point]) * scale
     return sizes, doubts
 
 
@@ -223,7 +233,7 @@ def cell_states(grades: Indices, members: Indices, starts: Indices, watched: Mas
     cells = np.empty(watched.size, np.uint8)
     for cell in range(watched.size):
         grade = PROVEN if watched[cell] else UNPROVEN
-        for index in range(starts[cell], starts[cell + 1]):
-            grade = min(grade, grades[members[index]])
+        for point in members[starts[cell] : starts[cell + 1]]:
+            grade = min(grade, grades[point])
         cells[cell] = _STATES[grade]
     return cells

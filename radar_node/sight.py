@@ -18,6 +18,7 @@ from radar_node.compiled import Complexes, Indices, Reals, kernel, power_of
 from radar_node.coverage import STEPS_PER_BIN
 from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, inner
 from radar_node.looks import Fit
+from radar_node.selection import select
 from radar_node.spectra import point_response
 
 MAX_LOSS_DB = 12.0
@@ -69,6 +70,7 @@ class SightCheck:
         levels = np.sum(abs(model.mean[:, model.band]) ** 2, axis=0)
         self._lit = np.flatnonzero(levels >= min(np.median(levels), 1e-3 * model.calibration.amplitude**2))
         self._lit_levels = levels[self._lit]
+        self._step = model.calibration.position * STEPS_PER_BIN - model.first_step
 
     def rough_gain(self, band: Complexes) -> float:
         """A first guess at the gain. New echoes raise the bins that they fall in, so it leans low."""
@@ -77,19 +79,19 @@ class SightCheck:
     def judge(self, band: Complexes, fit: Fit) -> Sight:
         gain, turn_rad, imbalance_db = _summarise(fit.gains)
         calibration = self._model.calibration
-        step = calibration.position * STEPS_PER_BIN - fit.first_step
-        # Against the clutter's gains, the reflector is ideally 1 in each receiver.
         level, displaced = _read_reflector(
-            self._probes @ band.T,
-            self._expected * (fit.gains + 1e-9),
+            band,
+            self._probes,
+            self._expected,
+            fit.gains,
             self._usual_shift,
             fit.echoes,
-            (step, calibration.slope_rad, gain * calibration.amplitude + 1e-30),
+            (self._step, calibration.slope_rad, gain * calibration.amplitude + 1e-30),
             self._spill,
             calibration.corrections,
         )
         level *= gain
-        level_db, clutter_db = _db(level), _db(gain)
+        level_db, clutter_db = _decibels(level), _decibels(gain)
         lost = (
             Reason.REFLECTOR_LOST if level_db < max(clutter_db - GONE_DB, -LOST_DB) else Reason.REFLECTOR_WEAK
         )
@@ -117,26 +119,33 @@ def _lower_ratio(band: Complexes, bins: Indices, levels: Reals) -> float:
     for index in range(bins.size):
         for receiver in range(len(band)):
             ratios[index] += power_of(band[receiver, bins[index]]) / levels[index]
-    return float(np.sort(ratios)[int(0.35 * bins.size)])
+    return select(ratios, int(0.35 * bins.size))
 
 
 @kernel
 def _read_reflector(
-    pair: Complexes,
-    expected: Complexes,
+    band: Complexes,
+    probes: Complexes,
+    usual: Complexes,
+    gains: Complexes,
     usual_shift: float,
     echoes: Reals,
     own_echo: tuple[float, float, float],
     spill: Complexes,
     corrections: Complexes,
 ) -> tuple[float, bool]:
-    """The reflector's amplitude against `expected`, and whether it has moved.
+    """The reflector's amplitude against `usual` times the clutter's gains, and whether it has moved.
 
-    `pair` is the monopulse pair in each receiver. `own_echo` is the reflector's step, slope and amplitude, and
-    `spill` what a unit echo at each step adds to it.
+    `probes` are the monopulse pair. `own_echo` is the reflector's step, slope and amplitude, and `spill` what a
+    unit echo at each step adds to it.
     """
-    raw, slant = pair[0], pair[1]
-    level = abs(np.mean(raw / expected))
+    raw, slant = np.zeros(len(band), np.complex128), np.zeros(len(band), np.complex128)
+    for receiver in range(len(band)):
+        for index in range(band.shape[1]):
+            raw[receiver] += probes[0, index] * band[receiver, index]
+            slant[receiver] += probes[1, index] * band[receiver, index]
+    expected = usual * (gains + 1e-9)
+    level = float(abs(np.mean(raw / expected)))
     foreign = np.zeros(raw.size, np.complex128)
     traffic = neighbour = twin = False
     for echo in echoes:
@@ -164,7 +173,7 @@ def _read_reflector(
             return level, True
     if not neighbour:
         return level, False
-    own = abs(np.mean((raw - foreign) / expected))
+    own = float(abs(np.mean((raw - foreign) / expected)))
     # Traffic may dim the reflector, but a fit must not conjure up one that is not in the samples.
     return max(level, min(own, 2.5 * level)), twin and _db(own) < -2 * DIMMED_DB
 
@@ -176,6 +185,8 @@ def _summarise(gains: Complexes) -> tuple[float, float, float]:
     return levels.mean(), np.angle(inner(gains[1:], gains[:-1])), _db(levels.max()) - _db(levels.min())
 
 
-@kernel
-def _db(amplitude: float) -> float:
+def _decibels(amplitude: float) -> float:
     return 20 * math.log10(amplitude) if amplitude > 1e-6 else -120.0
+
+
+_db = kernel(_decibels)

@@ -1,11 +1,12 @@
 """From one frame of raw samples to its range-Doppler spectra."""
 
 import numpy as np
-from rocket_fft import c2c
 
 from crossing.frame import FrameFormat, Samples
 from radar_node.compiled import Complexes, Reals, kernel, power_of
-from radar_node.conditioning import clipped_share, excise_bursts, load_samples
+from radar_node.conditioning import Conditioner
+from radar_node.range_doppler import RangeDoppler
+from radar_node.selection import select
 
 _NOISE_CELLS = 256
 
@@ -46,24 +47,26 @@ class Spectra:
     """Buffers for one radar, which `update` fills from a frame. Levels are in converter counts."""
 
     def __init__(self, frame_format: FrameFormat, images: Complexes | None = None) -> None:
-        chirps, length, receivers, parts = frame_format.shape
+        chirps, length, receivers, _ = frame_format.shape
         self.format = frame_format
-        self.cube = np.zeros((receivers, chirps, length), np.complex64)
+        self._images = np.zeros(receivers, np.complex64) if images is None else images.astype(np.complex64)
+        self._conditioner = Conditioner(frame_format)
+        # A real tone splits its amplitude between two mirrored frequencies.
+        range_taper = taper(length) * (2 if frame_format.real else 1)
+        self.transform = RangeDoppler(frame_format, self._images, range_taper, taper(chirps))
+        self.cube = self.transform.cube
         """Axes: receiver, Doppler bin, range bin, each in FFT order."""
-        self.profile = np.zeros((receivers, length), np.complex64)
+        self.power = self.transform.power
+        """`cube`'s power, summed over the receivers."""
+        self.profile = self.transform.profile
         """The standing echoes: the range spectrum averaged over the chirps."""
         self.noise = np.zeros(receivers)
         """Each receiver's noise power in one cell of `cube`."""
-        self.fingerprints = np.zeros(receivers * chirps)
-        self._fingerprint_weights = np.random.default_rng(0).uniform(1, 2, (parts, length))
-        self.excised_share = 0.0
-        self.clipped_share = 0.0
-        self._doppler_taper = taper(chirps).astype(np.float32)
-        self._standing_response = np.fft.fft(self._doppler_taper)[:, None]
-        # A real tone splits its amplitude between two mirrored frequencies.
-        self._range_taper = (taper(length) * (2 if frame_format.real else 1)).astype(np.float32)
-        self._images = np.zeros(receivers, np.complex64) if images is None else images.astype(np.complex64)
-        self._clean = np.zeros((receivers, parts, chirps, length), np.float32)
+        self.fingerprints = self._conditioner.fingerprints
+        self.finite = True
+        self.standing_response = np.fft.fft(taper(chirps).astype(np.float32))
+        """What a standing echo of 1 in `profile` puts into each Doppler bin."""
+        self._shape = frame_format.shape
 
     @classmethod
     def balanced_on(cls, frame_format: FrameFormat, samples: Samples) -> "Spectra":
@@ -79,67 +82,43 @@ class Spectra:
         return self._images
 
     @property
-    def finite(self) -> bool:
-        return bool(np.isfinite(self.fingerprints.sum() + self.noise.sum()))
+    def excised_share(self) -> float:
+        return self._conditioner.excised_share
+
+    @property
+    def clipped_share(self) -> float:
+        return self._conditioner.clipped_share
 
     def moving(self, band: slice) -> Complexes:
         """`cube` over some range bins, less the standing echoes."""
-        return self.cube[:, :, band] - self.profile[:, None, band] * self._standing_response
+        return self.cube[:, :, band] - self.profile[:, None, band] * self.standing_response[:, None]
+
+    def warm_up(self) -> None:
+        """Load the kernels for a driver's frames, and for those mended of bursts."""
+        self.transform.update(np.zeros(self._shape, np.float32))
+        self.update(np.zeros(self._shape, np.int16))
 
     def update(self, samples: Samples) -> None:
-        if samples.shape != self.format.shape:  # the kernels do not check their bounds
-            raise ValueError(f"a frame of shape {samples.shape} is not of shape {self.format.shape}")
-        samples = np.require(samples, requirements=("C", "W"))
-        load_samples(samples, self._fingerprint_weights, self._clean, self.fingerprints)
-        self.excised_share = excise_bursts(self._clean)
-        self.clipped_share = clipped_share(self._clean, float(self.format.waveform.full_scale))
-        _transform(self._clean, self._images, self._range_taper, self._doppler_taper, self.cube, self.profile)
-        _measure_noise(self.cube, self.noise)
+        if samples.shape != self._shape:  # the kernels do not check their bounds
+            raise ValueError(f"a frame of shape {samples.shape} is not of shape {self._shape}")
+        if samples.dtype != np.int16:
+            samples = samples.astype(np.float32, copy=False)
+        if not samples.flags.carray:
+            samples = samples.copy()
+        self.transform.update(self._conditioner.condition(samples))
+        self.finite = _measure_noise(self.cube, self.fingerprints, self.noise)
 
 
 @kernel
-def _transform(
-    clean: Reals,
-    images: Complexes,
-    range_taper: Reals,
-    doppler_taper: Reals,
-    cube: Complexes,
-    profile: Complexes,
-) -> None:
-    receivers, parts, chirps, length = clean.shape
-    for receiver in range(receivers):
-        image = images[receiver]
-        quadrature = np.float32(parts - 1)
-        for chirp in range(chirps):
-            for n in range(length):
-                i = clean[receiver, 0, chirp, n] * range_taper[n]
-                q = clean[receiver, parts - 1, chirp, n] * range_taper[n] * quadrature
-                cube[receiver, chirp, n] = complex(
-                    i - image.real * i - image.imag * q, q - image.imag * i + image.real * q
-                )
-    c2c(cube, cube, np.array([2]), True, 1.0, 1)
-    profile[:] = 0
-    share = np.float32(1 / chirps)
-    for receiver in range(receivers):
-        for chirp in range(chirps):
-            row = cube[receiver, chirp]
-            # The Hann window spreads DC over exactly three bins.
-            row[1] += row[0] / 2
-            row[-1] += row[0] / 2
-            row[0] = 0
-            for n in range(length):
-                profile[receiver, n] += row[n] * share
-                row[n] *= doppler_taper[chirp]
-    c2c(cube, cube, np.array([1]), True, 1.0, 1)
-
-
-@kernel
-def _measure_noise(cube: Complexes, noise: Reals) -> None:
-    """The median over a lattice of cells, most of which hold no echo."""
+def _measure_noise(cube: Complexes, fingerprints: Reals, noise: Reals) -> bool:
+    """The median over a lattice of cells, most of which hold no echo. Returns whether the frame is finite."""
     for receiver in range(cube.shape[0]):
         cells = cube[receiver].ravel()
         stride = (cells.size // _NOISE_CELLS) | 1
         powers = np.empty(cells.size // stride)
         for index in range(powers.size):
             powers[index] = power_of(cells[index * stride])
-        noise[receiver] = np.median(powers) / np.log(2.0)
+        lower = select(powers, (powers.size - 1) // 2)
+        median = (lower + powers[powers.size // 2 :].min()) / 2
+        noise[receiver] = median / np.log(2.0) if np.isfinite(powers.sum()) else np.nan
+    return bool(np.isfinite(fingerprints.sum() + noise.sum()))

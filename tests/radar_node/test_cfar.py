@@ -1,8 +1,11 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from radar_node.cfar import Cfar, CfarKind
+from radar_node.cfar_design import averaging_factor, ordered_factor
 from radar_node.spectra import taper
 
 PFA = 1e-3
@@ -63,3 +66,42 @@ def test_only_the_ordered_statistic_sees_past_a_strong_neighbour(kind, found):
     power = np.ones((16, 32), np.float32)
     power[0, 10], power[0, 14] = 100, 1e6
     assert Cfar(power.shape, 1, 1e-6, kind).detect(power)[0, 10] == found
+
+
+@pytest.mark.parametrize("kind", CfarKind)
+@pytest.mark.parametrize("shape", [(1, 6), (2, 15), (4, 33), (5, 8), (8, 31), (12, 17), (13, 16), (32, 41)])
+def test_every_cell_matches_plain_numpy_edges_and_floor_included(kind, shape):
+    chirps, bins = shape
+    doppler_reach = min(6, (chirps - 1) // 2)
+    range_reach = 6 if doppler_reach >= 2 else 14
+    footprint = np.ones((2 * doppler_reach + 1, 2 * range_reach + 1), bool)
+    footprint[max(doppler_reach - 2, 0) : doppler_reach + 3, range_reach - 2 : range_reach + 3] = False
+    cfar, found = Cfar(shape, 2, 0.08, kind, windowed=False), 0
+    for seed, power in enumerate(noise_maps(30, 2, chirps, bins, False)):
+        power[:, : seed % bins] *= 3
+        wide = np.pad(power.astype(float), ((doppler_reach,) * 2, (0, 0)), "wrap")
+        wide = np.pad(wide, ((0, 0), (range_reach,) * 2), constant_values=np.nan)
+        training = np.lib.stride_tricks.sliding_window_view(wide, footprint.shape)[..., footprint]
+        counts = np.isfinite(training[0]).sum(-1)
+        if kind is CfarKind.CA:
+            levels, factors = np.nanmean(training, -1), [averaging(count) for count in counts]
+        else:
+            ranks = np.ceil(0.75 * counts).astype(int)
+            levels, factors = (
+                np.sort(training)[:, np.arange(bins), ranks - 1],
+                list(map(ordered, counts, ranks)),
+            )
+        expected = (power > factors * levels) & (power > seed % 3 * 3)
+        np.testing.assert_array_equal(cfar.find(power, seed % 3 * 3.0), np.flatnonzero(expected))
+        found += expected.sum()
+    assert found
+
+
+@cache
+def averaging(count):
+    return averaging_factor(np.eye(count), 2, 0.08)
+
+
+@cache
+def ordered(count, rank):
+    return ordered_factor(np.eye(count), rank, 2, 0.08)

@@ -101,7 +101,9 @@ def test_outside_echo_is_suspect_only_where_it_may_mask(azimuth_deg, amplitude, 
     places_m = 6 * np.exp(1j * np.radians([0.0, 20.0]))
     echo = np.array([[amplitude, 0.0, 40.0, math.pi * math.sin(math.radians(azimuth_deg))]])
     ones = np.ones(2)
-    point = masked_point(echo, np.array([40, 40]), places_m, ones, size * ones, doubt * ones, math.pi, 0.0)
+    point = masked_point(
+        echo, np.array([40, 40]), places_m, ones, size * ones, doubt * ones, math.pi, 1.0, 0.0
+    )
     assert (point >= 0) == suspect
 
 

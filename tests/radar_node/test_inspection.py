@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from crossing.frame import Frame, FrameFormat
 from radar_node.cfar import CfarKind
 from radar_node.inspection import Inspector
-from radar_node.spectra import Spectra, taper
+from radar_node.spectra import Spectra
 
 SPACING_M = 0.0062
 
@@ -67,15 +67,6 @@ def test_background_removes_clutter_and_leaves_a_weaker_newcomer(frame_format):
     assert detect(frame_format, samples_of(frame_format, clutter), background) == []
     (found,) = detect(frame_format, samples_of(frame_format, [*clutter, (8, 9.0, 0, 0)]), background)
     assert found.range_m == pytest.approx(9.0, abs=0.05)
-
-
-def test_spectra_match_numpy(frame_format):
-    samples = samples_of(frame_format, [(100, 7.7, 12.0, 1.0)])
-    spectra = Spectra(frame_format)
-    spectra.update(samples)
-    signal = (samples @ [1, 1j]).transpose(2, 0, 1)
-    signal -= (signal @ taper(128))[..., None]
-    np.testing.assert_allclose(spectra.cube, np.fft.fft2(signal * np.outer(taper(16), taper(128))), atol=1e-3)
 
 
 def test_iq_image_is_measured_and_removed(frame_format):

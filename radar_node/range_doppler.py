@@ -1,0 +1,192 @@
+"""The windowed range and Doppler transforms of a frame, in two passes over it."""
+
+import numpy as np
+
+from crossing.frame import FrameFormat, Samples
+from radar_node.compiled import Complexes, Indices, Reals, inlined, kernel
+from radar_node.fourier import POINT, Plan, plan_for, put, transform
+from radar_node.lanes import (
+    LANES,
+    Lanes,
+    aligned_zeros,
+    load,
+    padded,
+    spread,
+    store,
+    swap_ones,
+    transpose,
+    weave_high,
+    weave_low,
+)
+
+# Plain tuples, which cost a tenth of named ones to pass to a kernel.
+_Inlet = tuple[Reals, Reals, Indices]
+"""For each value of a chirp: its weight, that of the other of its I/Q pair, and its place in the strips."""
+_Stage = tuple[Plan, Reals]
+"""A transform's plan and its strips."""
+
+
+class RangeDoppler:
+    """`cube`, `profile` and `power` are those of `Spectra`. Nothing is allocated for a frame."""
+
+    def __init__(
+        self, frame_format: FrameFormat, images: Complexes, range_taper: Reals, doppler_taper: Reals
+    ) -> None:
+        chirps, length, receivers, parts = frame_format.shape
+        self.cube: Complexes = aligned_zeros((receivers, chirps, length), np.complex64)
+        self.profile: Complexes = aligned_zeros((receivers, length), np.complex64)
+        self.power: Reals = aligned_zeros((chirps, length))
+        range_plan, doppler_plan = plan_for(length), plan_for(chirps)
+
+        # The weights hold the range window and the I/Q correction, x = y - β y*.
+        own = np.stack([1 - images.real, 1 + images.real], 1)[:, :parts]
+        crossed = np.stack([-images.imag, -images.imag], 1)[:, :parts] * (parts - 1)
+        points = np.add.outer(range_plan[0], np.arange(receivers) * length)
+        inlet = (
+            _aligned(np.multiply.outer(range_taper, own).ravel()),
+            _aligned(np.multiply.outer(range_taper, crossed).ravel()),
+            np.add.outer(points * POINT, np.arange(parts) * LANES).ravel().astype(np.int32),
+        )
+        # A range strip has a chirp in each lane. A Doppler strip has a range bin in each lane, and one
+        # more point for the sum of the chirps.
+        ranges = (range_plan, aligned_zeros((receivers, length, POINT)))
+        groups = padded(length) // LANES
+        dopplers = (doppler_plan, aligned_zeros((groups, receivers, chirps + 1, POINT)))
+        outputs = self.cube.view(np.float32), self.profile.view(np.float32), self.power
+        self._workspace = inlet, ranges, _aligned(doppler_taper), dopplers, *outputs
+
+    def update(self, samples: Samples) -> None:
+        """The samples must be contiguous and of the format's shape."""
+        _update(samples, *self._workspace)
+
+
+def _aligned(values: Reals) -> Reals:
+    copy: Reals = aligned_zeros(values.shape)
+    copy[:] = values
+    return copy
+
+
+@kernel
+def _update(
+    samples: Samples,
+    inlet: _Inlet,
+    ranges: _Stage,
+    taper: Reals,
+    dopplers: _Stage,
+    cube: Reals,
+    profile: Reals,
+    power: Reals,
+) -> None:
+    for first in range(0, len(samples), LANES):
+        _take_chirps(samples, first, inlet, ranges[1])
+        _transform_ranges(ranges, first, taper, dopplers)
+    _transform_dopplers(dopplers, cube, profile, power)
+
+
+@kernel
+def _take_chirps(samples: Samples, first: int, inlet: _Inlet, strips: Reals) -> None:
+    """Lay eight chirps into the strips. Lanes beyond the frame's end repeat its last chirp."""
+    weights, cross_weights, places = inlet
+    width, last = places.size, len(samples) - 1
+    if samples.shape[3] == 1:
+        for at in range(LANES, strips.size, POINT):
+            store(strips, at, spread(0.0))
+    r0, r1, r2, r3 = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    r4, r5, r6, r7 = min(first + 4, last), min(first + 5, last), min(first + 6, last), min(first + 7, last)
+    for step in range(0, width, LANES):
+        at = min(step, width - LANES)
+        own, crossed = load(weights, at), load(cross_weights, at)
+        tile = transpose(
+            (
+                _weighed(load(samples, r0 * width + at), own, crossed),
+                _weighed(load(samples, r1 * width + at), own, crossed),
+                _weighed(load(samples, r2 * width + at), own, crossed),
+                _weighed(load(samples, r3 * width + at), own, crossed),
+                _weighed(load(samples, r4 * width + at), own, crossed),
+                _weighed(load(samples, r5 * width + at), own, crossed),
+                _weighed(load(samples, r6 * width + at), own, crossed),
+                _weighed(load(samples, r7 * width + at), own, crossed),
+            )
+        )
+        for lane in range(LANES):
+            store(strips, places[np.uint64(at + lane)], tile[lane])
+
+
+@inlined
+def _weighed(values: Lanes, own: Lanes, crossed: Lanes) -> Lanes:
+    return values * own + swap_ones(values) * crossed
+
+
+@kernel
+def _transform_ranges(ranges: _Stage, first: int, taper: Reals, dopplers: _Stage) -> None:
+    """Transform eight chirps, and deal their range bins out to the Doppler strips."""
+    plan, strips = ranges
+    (places, _, _, _), doppler_strips = dopplers
+    receivers, length, _ = strips.shape
+    chirps = taper.size
+    for receiver in range(receivers):
+        start = receiver * length * POINT
+        transform(strips, start, plan)
+        # The Hann window spreads DC over exactly three bins.
+        for at in range(start, start + POINT, LANES):
+            spill = load(strips, at) * spread(0.5)
+            store(strips, at, spread(0.0))
+            store(strips, at + POINT, load(strips, at + POINT) + spill)
+            store(strips, at + (length - 1) * POINT, load(strips, at + (length - 1) * POINT) + spill)
+        for group in range(len(doppler_strips)):
+            source = start + min(group * LANES, length - LANES) * POINT
+            target = (group * receivers + receiver) * (chirps + 1) * POINT
+            for part in range(0, POINT, LANES):
+                tile = _tile_at(strips, source + part)
+                total = load(doppler_strips, target + chirps * POINT + part) if first else spread(0.0)
+                for lane in range(LANES):
+                    chirp = np.uint64(first + lane)
+                    if first + lane < chirps:
+                        total += tile[lane]
+                        at = target + places[chirp] * POINT + part
+                        store(doppler_strips, at, tile[lane] * spread(taper[chirp]))
+                store(doppler_strips, target + chirps * POINT + part, total)
+
+
+@inlined
+def _tile_at(strips: Reals, at: int) -> tuple[Lanes, ...]:
+    return transpose(
+        (
+            load(strips, at),
+            load(strips, at + POINT),
+            load(strips, at + 2 * POINT),
+            load(strips, at + 3 * POINT),
+            load(strips, at + 4 * POINT),
+            load(strips, at + 5 * POINT),
+            load(strips, at + 6 * POINT),
+            load(strips, at + 7 * POINT),
+        )
+    )
+
+
+@kernel
+def _transform_dopplers(dopplers: _Stage, cube: Reals, profile: Reals, power: Reals) -> None:
+    plan, strips = dopplers
+    chirps, length = power.shape
+    receivers, size = len(cube), (chirps + 1) * POINT
+    share = spread(1 / chirps)
+    for group in range(len(strips)):
+        column, start = min(group * LANES, length - LANES), group * receivers * size
+        for receiver in range(receivers):
+            transform(strips, start + receiver * size, plan)
+            at = start + receiver * size + chirps * POINT
+            real, imaginary = load(strips, at) * share, load(strips, at + LANES) * share
+            _put_complex(profile, receiver * length + column, real, imaginary)
+        for doppler in range(chirps):
+            total = spread(0.0)
+            for receiver in range(receivers):
+                at = start + receiver * size + doppler * POINT
+                real, imaginary = load(strips, at), load(strips, at + LANES)
+                _put_complex(cube, (receiver * chirps + doppler) * length + column, real, imaginary)
+                total += real * real + imaginary * imaginary
+            store(power, doppler * length + column, total)
+
+
+@inlined
+def _put_complex(values: Reals, index: int, real: Lanes, imaginary: Lanes) -> None:
+    put(values, 2 * index, weave_low(real, imaginary), weave_high(real, imaginary))
