@@ -8,7 +8,19 @@ import numpy as np
 
 from radar_node import cfar_design
 from radar_node.compiled import Indices, Mask, Reals, inlined, kernel
-from radar_node.lanes import LANES, above, aligned_zeros, load, one_if_above, padded, spread, store
+from radar_node.lanes import (
+    LANES,
+    Lanes,
+    above,
+    aligned_zeros,
+    greater,
+    lesser,
+    load,
+    one_if_above,
+    padded,
+    spread,
+    store,
+)
 from radar_node.spectra import taper
 
 GUARD = 2
@@ -17,6 +29,7 @@ TRAINING = 4
 LINE_TRAINING = 12
 """With too few chirps for a ring of training cells, the window reaches further in range instead."""
 RANK_SHARE = 0.75
+_REACH = GUARD + TRAINING
 _MARGIN = padded(GUARD + LINE_TRAINING)
 _FACTOR, _COUNT, _RANK = range(3)
 
@@ -38,14 +51,18 @@ class Cfar:
     ) -> None:
         chirps, bins = shape
         self.kind = kind
-        self._doppler_reach = min(GUARD + TRAINING, (chirps - 1) // 2)
+        self._doppler_reach = min(_REACH, (chirps - 1) // 2)
         self._range_reach = GUARD + (TRAINING if self._doppler_reach >= GUARD else LINE_TRAINING)
         if bins < 2 * GUARD + 2:
             raise ValueError(f"{bins} range bins leave no training cells")
         designs = [
             _design(
                 kind,
-                (min(self._range_reach, index), min(self._range_reach, bins - 1 - index)),
+                # A window and its mirror image have the same design.
+                (
+                    min(self._range_reach, index, bins - 1 - index),
+                    min(self._range_reach, max(index, bins - 1 - index)),
+                ),
                 self._doppler_reach,
                 chirps if windowed else 0,
                 looks,
@@ -56,22 +73,22 @@ class Cfar:
         self._shape = shape
         self._design = aligned_zeros((3, padded(bins)))
         self._design[:, :bins] = np.transpose(designs)
+        self.factors = self._design[_FACTOR, :bins]
+        """For each range bin, the threshold over the training cells' mean (CA) or ranked cell (OS)."""
         # Beyond the ends of the range axis lies what adds nothing to a sum, or is below no level.
         self._map = aligned_zeros((chirps + 2 * self._doppler_reach, padded(bins) + 2 * _MARGIN))
         self._map[:] = 0 if kind is CfarKind.CA else np.inf
-        self._sums = aligned_zeros((2, self._map.shape[1]))
+        self._columns = aligned_zeros((2, self._map.shape[1]))
+        self._columns[:] = self._map[0]
         self._cells = np.zeros(chirps * bins, np.int64)
 
     def find(self, power: Reals, floor: float = 0.0) -> Indices:
         """The cells above both their CFAR threshold and `floor`, counted row by row. The next call reuses them."""
         if power.shape != self._shape:
             raise ValueError(f"a map of shape {power.shape} is not of shape {self._shape}")
+        run = _cell_average if self.kind is CfarKind.CA else _ordered_statistic
         reach = self._doppler_reach, self._range_reach
-        if self.kind is CfarKind.CA:
-            count = _cell_average(power, floor, *reach, self._design, self._map, self._sums, self._cells)
-        else:
-            count = _ordered_statistic(power, floor, *reach, self._design, self._map, self._cells)
-        return self._cells[:count]
+        return self._cells[: run(power, floor, *reach, self._design, self._map, self._columns, self._cells)]
 
     def detect(self, power: Reals, floor: float = 0.0) -> Mask:
         """`find`, as a mask."""
@@ -118,8 +135,8 @@ def _cell_average(
     cells: Indices,
 ) -> int:
     _wrap(power, doppler_reach, wrapped)
-    if doppler_reach == range_reach == GUARD + TRAINING:  # as constants, they have their loops unrolled
-        return _average(power.shape, floor, GUARD + TRAINING, GUARD + TRAINING, design, wrapped, sums, cells)
+    if doppler_reach == range_reach == _REACH:  # as constants, they have their loops unrolled
+        return _average(power.shape, floor, _REACH, _REACH, design, wrapped, sums, cells)
     return _average(power.shape, floor, doppler_reach, range_reach, design, wrapped, sums, cells)
 
 
@@ -174,55 +191,78 @@ def _ordered_statistic(
     range_reach: int,
     design: Reals,
     wrapped: Reals,
+    bounds: Reals,
     cells: Indices,
 ) -> int:
     _wrap(power, doppler_reach, wrapped)
-    if range_reach == GUARD + TRAINING:
-        return _count(power.shape, floor, doppler_reach, GUARD + TRAINING, design, wrapped, cells)
-    return _count(power.shape, floor, doppler_reach, range_reach, design, wrapped, cells)
-
-
-@inlined
-def _count(
-    shape: tuple[int, ...],
-    floor: float,
-    doppler_reach: int,
-    range_reach: int,
-    design: Reals,
-    wrapped: Reals,
-    cells: Indices,
-) -> int:
-    # A cell exceeds factor × the k-th smallest exactly when k training cells lie below cell / factor,
-    # so counting replaces sorting. In noise, a few rows settle that the rest cannot make up the number.
-    chirps, bins = shape
+    chirps, bins = power.shape
     width, found = wrapped.shape[1], 0
     for doppler in range(chirps):
+        middle = (doppler + doppler_reach) * width + _MARGIN
+        # Two in each four of the rows beyond the guard, in all columns but the outermost, are more than a
+        # quarter of any window. The least of those is a bound on the ranked cell that rules most noise out.
+        for index in range(0, bins if doppler_reach == _REACH else 0, LANES):
+            before = _second_of_four(wrapped, middle + index - _REACH * width, width)
+            after = _second_of_four(wrapped, middle + index + (GUARD + 1) * width, width)
+            store(bounds, _MARGIN + index, lesser(before, after))
         for index in range(0, bins, LANES):
-            middle = (doppler + doppler_reach) * width + _MARGIN + index
-            cell = load(wrapped, middle)
-            level, needed = cell / load(design, index), load(design, _RANK * design.shape[1] + index)
-            hits = above(cell, spread(floor)) & above(needed, spread(0.0))
-            left = (2 * doppler_reach + 1) * (2 * range_reach + 1) - (2 * min(doppler_reach, GUARD) + 1) * (
-                2 * GUARD + 1
-            )
-            row = -doppler_reach
-            while hits and row <= doppler_reach:
-                at, below = middle + row * width, spread(0.0)
-                for offset in range(GUARD + 1, range_reach + 1):
-                    below += one_if_above(level, load(wrapped, at - offset)) + one_if_above(
-                        level, load(wrapped, at + offset)
+            cell = load(wrapped, middle + index)
+            level, rank = cell / load(design, index), load(design, _RANK * design.shape[1] + index)
+            hits = above(cell, spread(floor))
+            if doppler_reach == _REACH:
+                bound = load(bounds, _MARGIN + index)
+                for offset in range(1, _REACH):
+                    bound = lesser(
+                        bound,
+                        lesser(
+                            load(bounds, _MARGIN + index - offset), load(bounds, _MARGIN + index + offset)
+                        ),
                     )
-                left -= 2 * (range_reach - GUARD)
-                if abs(row) > GUARD:
-                    for offset in range(-GUARD, GUARD + 1):
-                        needed -= one_if_above(level, load(wrapped, at + offset))
-                    left -= 2 * GUARD + 1
-                needed -= below
-                hits &= above(spread(left + 1), needed)
-                row += 1
+                hits = _outrank(
+                    hits & above(level, bound), level, rank, wrapped, middle + index, _REACH, _REACH
+                )
+            else:
+                hits = _outrank(hits, level, rank, wrapped, middle + index, doppler_reach, range_reach)
             if hits:
                 found = _note(hits, doppler * bins + index, bins - index, cells, found)
     return found
+
+
+@inlined
+def _second_of_four(wrapped: Reals, at: int, width: int) -> Lanes:
+    """The second largest of four rows."""
+    a, b = load(wrapped, at), load(wrapped, at + width)
+    c, d = load(wrapped, at + 2 * width), load(wrapped, at + 3 * width)
+    return greater(lesser(greater(a, b), greater(c, d)), greater(lesser(a, b), lesser(c, d)))
+
+
+@inlined
+def _outrank(
+    hits: int, level: Lanes, rank: Lanes, wrapped: Reals, middle: int, doppler_reach: int, range_reach: int
+) -> int:
+    """Those of the lanes in `hits` that have `rank` training cells below their level.
+
+    A cell exceeds factor × the k-th smallest exactly when k training cells lie below cell / factor, so counting
+    replaces sorting. It stops when the rows that are left cannot make up the number.
+    """
+    left = (2 * doppler_reach + 1) * (2 * range_reach + 1) - (2 * min(doppler_reach, GUARD) + 1) * (
+        2 * GUARD + 1
+    )
+    row, needed = -doppler_reach, rank
+    while hits and row <= doppler_reach:
+        at, below = middle + row * wrapped.shape[1], spread(0.0)
+        for offset in range(GUARD + 1, range_reach + 1):
+            below += one_if_above(level, load(wrapped, at - offset))
+            needed -= one_if_above(level, load(wrapped, at + offset))
+        left -= 2 * (range_reach - GUARD)
+        if abs(row) > GUARD:
+            for offset in range(-GUARD, GUARD + 1):
+                below += one_if_above(level, load(wrapped, at + offset))
+            left -= 2 * GUARD + 1
+        needed -= below
+        hits &= above(spread(left + 1), needed)
+        row += 1
+    return hits
 
 
 @kernel

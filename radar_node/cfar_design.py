@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from radar_node.compiled import Reals
 
@@ -46,6 +46,7 @@ def ordered_factor(correlation: Reals, rank: int, looks: int, pfa: float) -> flo
     below, above = special.gammainc(looks, levels), special.gammaincc(looks, levels)
     log_density = (a - 1) * np.log(below) + (b - 1) * np.log(above) + looks * np.log(levels) - levels
     density = special.softmax(log_density)
+    levels, density = levels[density > 1e-30], density[density > 1e-30]
     return _solve(lambda factor: math.log(density @ special.gammaincc(looks, factor * levels) + 1e-300), pfa)
 
 
@@ -65,4 +66,9 @@ def _rank_variance_ratio(correlation: Reals, quantile: float, looks: int) -> flo
 
 
 def _solve(log_pfa: Callable[[float], float], pfa: float) -> float:
-    return math.exp(optimize.brentq(lambda x: log_pfa(math.exp(x)) - math.log(pfa), -5.0, 40.0, xtol=1e-6))
+    # Importing scipy.optimize would add more to a node's start than all its bisections take.
+    low, high = -5.0, 40.0
+    while high - low > 1e-6:
+        middle = (low + high) / 2
+        low, high = (middle, high) if log_pfa(math.exp(middle)) > math.log(pfa) else (low, middle)
+    return math.exp((low + high) / 2)

@@ -12,7 +12,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg
 
 from crossing.errors import InputError
 from crossing.site import Radar
@@ -88,7 +88,8 @@ def learn_clutter(
     grid = _Grid(length, band, receivers)
     noise = _noise_covariance(baseline, calibration, band)
     known = noise + _outside_band(mean, calibration, band, frame_format.real)
-    known += np.diag(MISFIT_SHARE * ndimage.uniform_filter1d(abs(in_band(mean[None])[0]) ** 2, 3))
+    levels = np.pad(abs(in_band(mean[None])[0]) ** 2, 1, "edge")
+    known += np.diag(MISFIT_SHARE * np.convolve(levels, np.full(3, 1 / 3), "valid"))
     floor = calibration.radar_constant * relative_amplitude(radar, range_m(frame_format, grid.positions), 0.0)
     floor[grid.positions < 2] = 0
 

@@ -23,6 +23,8 @@ BURST_POWER_RATIO = 12.0
 """A sample this far above the frame's chirp-to-chirp variation is interference."""
 RAIL_SHARE = 0.96
 """Real converters saturate a little before full scale."""
+_FOLD = 6 * LANES
+"""A multiple of every number of channels."""
 _SCREEN_SHARE = 0.98
 """Rounding in a quick look must never hide what the full search would find."""
 
@@ -35,8 +37,12 @@ class Conditioner:
         self.excised_share = 0.0
         self.clipped_share = 0.0
         self._rail = RAIL_SHARE * frame_format.waveform.full_scale
-        weights = np.random.default_rng(0).uniform(1, 2, (length, 1, parts))
-        self._weights = (np.eye(receivers)[:, None, :, None] * weights).reshape(receivers, -1)
+        rng = np.random.default_rng(0)
+        owners = np.arange(_FOLD) // parts % receivers
+        self._weights = (
+            rng.uniform(1, 2, length * receivers * parts).astype(np.float32),
+            rng.uniform(1, 2, _FOLD) * (owners == np.arange(receivers)[:, None]),
+        )
         self._columns = aligned_zeros((2, padded(length * receivers * parts)))
         self._channels = aligned_zeros((receivers * parts, chirps, length))
         self._mended = aligned_zeros(frame_format.shape)
@@ -52,7 +58,7 @@ class Conditioner:
 @kernel
 def _condition(
     samples: Samples,
-    weights: Reals,
+    weights: tuple[Reals, Reals],
     rail: float,
     columns: Reals,
     channels: Reals,
@@ -60,7 +66,7 @@ def _condition(
     fingerprints: Reals,
 ) -> tuple[float, float]:
     chirps, length = samples.shape[:2]
-    _fingerprint(samples.reshape(chirps, -1), weights, fingerprints)
+    _fingerprint(samples.reshape(chirps, -1), weights[0], weights[1], fingerprints)
     peak = _average(samples.reshape(chirps, -1), columns[0])
     if chirps < 4 or _is_calm(samples.reshape(chirps, -1), len(channels), columns[0], columns[1]):
         return 0.0, 0.0 if peak < _SCREEN_SHARE * rail else _clipped_share(samples.ravel(), rail)
@@ -78,14 +84,31 @@ def _condition(
 
 
 @kernel
-def _fingerprint(rows: Samples, weights: Reals, fingerprints: Reals) -> None:
-    """Each receiver's chirp, summed with irrational weights. It is not finite if any sample is not."""
+def _fingerprint(rows: Samples, weights: Reals, receiver_weights: Reals, fingerprints: Reals) -> None:
+    """Each receiver's chirp, summed with irrational weights. It is not finite if any sample is not.
+
+    One single-precision sum would recur by chance. So each receiver has twelve or more, which meet in double.
+    """
     chirps, width = rows.shape
+    whole, sums = width - width % _FOLD, np.empty(_FOLD, np.float32)
     for chirp in range(chirps):
-        for receiver in range(len(weights)):
+        for first in range(0, _FOLD, 3 * LANES):
+            a = b = c = spread(0.0)
+            for at in range(first, whole, _FOLD):
+                a += load(weights, at) * load(rows, chirp * width + at)
+                b += load(weights, at + LANES) * load(rows, chirp * width + at + LANES)
+                c += load(weights, at + 2 * LANES) * load(rows, chirp * width + at + 2 * LANES)
+            store(sums, first, a)
+            store(sums, first + LANES, b)
+            store(sums, first + 2 * LANES, c)
+        for index in range(width - whole):
+            sums[index] += weights[np.uint64(whole + index)] * np.float32(
+                rows[chirp, np.uint64(whole + index)]
+            )
+        for receiver in range(len(receiver_weights)):
             total = 0.0
-            for index in range(width):
-                total += weights[receiver, index] * np.float32(rows[chirp, index])
+            for index in range(_FOLD):
+                total += receiver_weights[receiver, index] * sums[index]
             fingerprints[receiver * chirps + chirp] = total
 
 

@@ -40,12 +40,13 @@ def plan_for(length: int) -> Plan:
 
 
 def _factorise(length: int) -> list[int]:
+    """Odd factors first: their passes are the slowest, and the first passes stay in the cache."""
     radices = []
     for radix in 4, 2, *range(3, length + 1, 2):
         while length % radix == 0:
             radices.append(radix)
             length //= radix
-    return radices
+    return radices[::-1]
 
 
 @kernel

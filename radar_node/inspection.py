@@ -67,7 +67,7 @@ class Inspector:
     def detect(self, frame: Frame) -> list[Detection]:
         """The frame's detections, strongest first."""
         spectra = self._transform(frame)
-        cube = spectra.cube[:, :, 1 : self._scaled.shape[1] + 1]
+        cube = spectra.cube[:, :, 1:]
         if self._variance is None:
             _level(spectra.power, self._noise_shares, self._scaled)
             cells = self._cfar.find(self._scaled)
@@ -81,7 +81,7 @@ class Inspector:
         return list(map(Detection._make, rows))
 
     def _transform(self, frame: Frame) -> Spectra:
-        self._spectra = self._spectra or Spectra.balanced_on(self._format, frame.samples)
+        self._spectra = self._spectra or Spectra.balanced_on(self._format, frame.samples, half=True)
         self._spectra.update(frame.samples)
         if not self._spectra.finite:
             raise ValueError(f"frame {frame.number} holds samples that are not finite numbers")
@@ -95,7 +95,7 @@ class Inspector:
         count = 0
         for frame in islice(background, MAX_BACKGROUND_FRAMES):
             spectra = self._transform(frame)
-            cube = spectra.cube[:, :, 1 : total.shape[2] + 1].astype(complex)
+            cube = spectra.cube[:, :, 1:].astype(complex)
             total += cube
             squares += abs(cube) ** 2
             noise += spectra.noise

@@ -175,6 +175,7 @@ above: Callable[[Lanes, Lanes], int] = intrinsic(_above)
 one_if_above = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _VECTOR))
 greater = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 """The second, if either is a NaN."""
+lesser = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 weave_low = _binary(lambda builder, a, b: _pick(builder, a, b, [0, 8, 1, 9, 2, 10, 3, 11]))
 weave_high = _binary(lambda builder, a, b: _pick(builder, a, b, [4, 12, 5, 13, 6, 14, 7, 15]))
 """The lanes of two vectors in turn, as complex numbers are stored."""

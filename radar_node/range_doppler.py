@@ -30,12 +30,17 @@ class RangeDoppler:
     """`cube`, `profile` and `power` are those of `Spectra`. Nothing is allocated for a frame."""
 
     def __init__(
-        self, frame_format: FrameFormat, images: Complexes, range_taper: Reals, doppler_taper: Reals
+        self,
+        frame_format: FrameFormat,
+        images: Complexes,
+        range_taper: Reals,
+        doppler_taper: Reals,
+        bins: int,
     ) -> None:
         chirps, length, receivers, parts = frame_format.shape
-        self.cube: Complexes = aligned_zeros((receivers, chirps, length), np.complex64)
-        self.profile: Complexes = aligned_zeros((receivers, length), np.complex64)
-        self.power: Reals = aligned_zeros((chirps, length))
+        self.cube: Complexes = aligned_zeros((receivers, chirps, bins), np.complex64)
+        self.profile: Complexes = aligned_zeros((receivers, bins), np.complex64)
+        self.power: Reals = aligned_zeros((chirps, bins))
         range_plan, doppler_plan = plan_for(length), plan_for(chirps)
 
         # The weights hold the range window and the I/Q correction, x = y - β y*.
@@ -50,10 +55,12 @@ class RangeDoppler:
         # A range strip has a chirp in each lane. A Doppler strip has a range bin in each lane, and one
         # more point for the sum of the chirps.
         ranges = (range_plan, aligned_zeros((receivers, length, POINT)))
-        groups = padded(length) // LANES
+        groups = padded(bins) // LANES
         dopplers = (doppler_plan, aligned_zeros((groups, receivers, chirps + 1, POINT)))
         outputs = self.cube.view(np.float32), self.profile.view(np.float32), self.power
-        self._workspace = inlet, ranges, _aligned(doppler_taper), dopplers, *outputs
+        # The chirps are taken in the order in which the Doppler strips hold them, and the last fills the lanes up.
+        order = np.pad(np.argsort(doppler_plan[0]), (0, padded(chirps) - chirps), "edge")
+        self._workspace = order, inlet, ranges, _aligned(doppler_taper[order[:chirps]]), dopplers, *outputs
 
     def update(self, samples: Samples) -> None:
         """The samples must be contiguous and of the format's shape."""
@@ -69,6 +76,7 @@ def _aligned(values: Reals) -> Reals:
 @kernel
 def _update(
     samples: Samples,
+    order: Indices,
     inlet: _Inlet,
     ranges: _Stage,
     taper: Reals,
@@ -78,21 +86,20 @@ def _update(
     power: Reals,
 ) -> None:
     for first in range(0, len(samples), LANES):
-        _take_chirps(samples, first, inlet, ranges[1])
-        _transform_ranges(ranges, first, taper, dopplers)
+        _take_chirps(samples, order[first : first + LANES], inlet, ranges[1])
+        _transform_ranges(ranges, first, taper, power.shape[1], dopplers[1])
     _transform_dopplers(dopplers, cube, profile, power)
 
 
 @kernel
-def _take_chirps(samples: Samples, first: int, inlet: _Inlet, strips: Reals) -> None:
-    """Lay eight chirps into the strips. Lanes beyond the frame's end repeat its last chirp."""
+def _take_chirps(samples: Samples, chirps: Indices, inlet: _Inlet, strips: Reals) -> None:
+    """Lay eight chirps into the range strips."""
     weights, cross_weights, places = inlet
-    width, last = places.size, len(samples) - 1
+    width = places.size
     if samples.shape[3] == 1:
         for at in range(LANES, strips.size, POINT):
             store(strips, at, spread(0.0))
-    r0, r1, r2, r3 = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-    r4, r5, r6, r7 = min(first + 4, last), min(first + 5, last), min(first + 6, last), min(first + 7, last)
+    r0, r1, r2, r3, r4, r5, r6, r7 = chirps
     for step in range(0, width, LANES):
         at = min(step, width - LANES)
         own, crossed = load(weights, at), load(cross_weights, at)
@@ -118,10 +125,9 @@ def _weighed(values: Lanes, own: Lanes, crossed: Lanes) -> Lanes:
 
 
 @kernel
-def _transform_ranges(ranges: _Stage, first: int, taper: Reals, dopplers: _Stage) -> None:
+def _transform_ranges(ranges: _Stage, first: int, taper: Reals, bins: int, doppler_strips: Reals) -> None:
     """Transform eight chirps, and deal their range bins out to the Doppler strips."""
     plan, strips = ranges
-    (places, _, _, _), doppler_strips = dopplers
     receivers, length, _ = strips.shape
     chirps = taper.size
     for receiver in range(receivers):
@@ -134,17 +140,17 @@ def _transform_ranges(ranges: _Stage, first: int, taper: Reals, dopplers: _Stage
             store(strips, at + POINT, load(strips, at + POINT) + spill)
             store(strips, at + (length - 1) * POINT, load(strips, at + (length - 1) * POINT) + spill)
         for group in range(len(doppler_strips)):
-            source = start + min(group * LANES, length - LANES) * POINT
+            source = start + min(group * LANES, bins - LANES) * POINT
             target = (group * receivers + receiver) * (chirps + 1) * POINT
             for part in range(0, POINT, LANES):
                 tile = _tile_at(strips, source + part)
                 total = load(doppler_strips, target + chirps * POINT + part) if first else spread(0.0)
                 for lane in range(LANES):
-                    chirp = np.uint64(first + lane)
-                    if first + lane < chirps:
+                    place = first + lane
+                    if place < chirps:
                         total += tile[lane]
-                        at = target + places[chirp] * POINT + part
-                        store(doppler_strips, at, tile[lane] * spread(taper[chirp]))
+                        weighed = tile[lane] * spread(taper[np.uint64(place)])
+                        store(doppler_strips, target + place * POINT + part, weighed)
                 store(doppler_strips, target + chirps * POINT + part, total)
 
 
@@ -167,24 +173,24 @@ def _tile_at(strips: Reals, at: int) -> tuple[Lanes, ...]:
 @kernel
 def _transform_dopplers(dopplers: _Stage, cube: Reals, profile: Reals, power: Reals) -> None:
     plan, strips = dopplers
-    chirps, length = power.shape
+    chirps, bins = power.shape
     receivers, size = len(cube), (chirps + 1) * POINT
     share = spread(1 / chirps)
     for group in range(len(strips)):
-        column, start = min(group * LANES, length - LANES), group * receivers * size
+        column, start = min(group * LANES, bins - LANES), group * receivers * size
         for receiver in range(receivers):
             transform(strips, start + receiver * size, plan)
             at = start + receiver * size + chirps * POINT
             real, imaginary = load(strips, at) * share, load(strips, at + LANES) * share
-            _put_complex(profile, receiver * length + column, real, imaginary)
+            _put_complex(profile, receiver * bins + column, real, imaginary)
         for doppler in range(chirps):
             total = spread(0.0)
             for receiver in range(receivers):
                 at = start + receiver * size + doppler * POINT
                 real, imaginary = load(strips, at), load(strips, at + LANES)
-                _put_complex(cube, (receiver * chirps + doppler) * length + column, real, imaginary)
+                _put_complex(cube, (receiver * chirps + doppler) * bins + column, real, imaginary)
                 total += real * real + imaginary * imaginary
-            store(power, doppler * length + column, total)
+            store(power, doppler * bins + column, total)
 
 
 @inlined

@@ -46,14 +46,19 @@ def measure_image(profile: Complexes) -> complex:
 class Spectra:
     """Buffers for one radar, which `update` fills from a frame. Levels are in converter counts."""
 
-    def __init__(self, frame_format: FrameFormat, images: Complexes | None = None) -> None:
+    def __init__(
+        self, frame_format: FrameFormat, images: Complexes | None = None, half: bool = False
+    ) -> None:
+        """With `half`, only the positive beat frequencies are worked out."""
         chirps, length, receivers, _ = frame_format.shape
         self.format = frame_format
         self._images = np.zeros(receivers, np.complex64) if images is None else images.astype(np.complex64)
         self._conditioner = Conditioner(frame_format)
         # A real tone splits its amplitude between two mirrored frequencies.
         range_taper = taper(length) * (2 if frame_format.real else 1)
-        self.transform = RangeDoppler(frame_format, self._images, range_taper, taper(chirps))
+        self.transform = RangeDoppler(
+            frame_format, self._images, range_taper, taper(chirps), length // 2 if half else length
+        )
         self.cube = self.transform.cube
         """Axes: receiver, Doppler bin, range bin, each in FFT order."""
         self.power = self.transform.power
@@ -69,13 +74,13 @@ class Spectra:
         self._shape = frame_format.shape
 
     @classmethod
-    def balanced_on(cls, frame_format: FrameFormat, samples: Samples) -> "Spectra":
+    def balanced_on(cls, frame_format: FrameFormat, samples: Samples, half: bool = False) -> "Spectra":
         """Spectra whose I/Q correction is measured from the given frame."""
         if frame_format.real:
-            return cls(frame_format)
+            return cls(frame_format, half=half)
         plain = cls(frame_format)
         plain.update(samples)
-        return cls(frame_format, np.array([measure_image(row[None]) for row in plain.profile]))
+        return cls(frame_format, np.array([measure_image(row[None]) for row in plain.profile]), half)
 
     @property
     def images(self) -> Complexes:

@@ -69,7 +69,9 @@ def test_only_the_ordered_statistic_sees_past_a_strong_neighbour(kind, found):
 
 
 @pytest.mark.parametrize("kind", CfarKind)
-@pytest.mark.parametrize("shape", [(1, 6), (2, 15), (4, 33), (5, 8), (8, 31), (12, 17), (13, 16), (32, 41)])
+@pytest.mark.parametrize(
+    "shape", [(1, 6), (2, 15), (4, 33), (5, 8), (8, 31), (12, 17), (13, 16), (14, 7), (32, 41)]
+)
 def test_every_cell_matches_plain_numpy_edges_and_floor_included(kind, shape):
     chirps, bins = shape
     doppler_reach = min(6, (chirps - 1) // 2)
@@ -79,6 +81,8 @@ def test_every_cell_matches_plain_numpy_edges_and_floor_included(kind, shape):
     cfar, found = Cfar(shape, 2, 0.08, kind, windowed=False), 0
     for seed, power in enumerate(noise_maps(30, 2, chirps, bins, False)):
         power[:, : seed % bins] *= 3
+        if seed % 4 == 0:  # a map of few values puts every bound to the test
+            power[:] = np.where(power > np.quantile(power, 0.72), 5.0, 1.0)
         wide = np.pad(power.astype(float), ((doppler_reach,) * 2, (0, 0)), "wrap")
         wide = np.pad(wide, ((0, 0), (range_reach,) * 2), constant_values=np.nan)
         training = np.lib.stride_tricks.sliding_window_view(wide, footprint.shape)[..., footprint]

@@ -5,6 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from crossing.frame import Frame, FrameFormat
+from radar_node import inspection
 from radar_node.cfar import CfarKind
 from radar_node.inspection import Inspector
 from radar_node.spectra import Spectra
@@ -67,6 +68,37 @@ def test_background_removes_clutter_and_leaves_a_weaker_newcomer(frame_format):
     assert detect(frame_format, samples_of(frame_format, clutter), background) == []
     (found,) = detect(frame_format, samples_of(frame_format, [*clutter, (8, 9.0, 0, 0)]), background)
     assert found.range_m == pytest.approx(9.0, abs=0.05)
+
+
+@pytest.mark.parametrize("with_background", [False, True])
+def test_detections_are_the_strongest_few_in_order(frame_format, monkeypatch, with_background):
+    monkeypatch.setattr(inspection, "_describe", inspection._describe.py_func)
+    monkeypatch.setattr(inspection, "MAX_DETECTIONS", 2)
+    background = [samples_of(frame_format, [], seed) for seed in range(1, 11 * with_background)]
+    samples = samples_of(frame_format, [(20, 5.0, 0, 0), (80, 15.0, 0, 0), (40, 25.0, 0, 0)])
+    found = detect(frame_format, samples, background)
+    assert [each.range_m for each in found] == pytest.approx([15.0, 25.0], abs=0.05)
+    assert found[0].snr_db - found[1].snr_db == pytest.approx(6.0, abs=0.1)
+
+
+def test_background_is_subtracted_at_the_gain_of_the_day():
+    rng = np.random.default_rng(1)
+    mean = (rng.normal(size=(2, 4, 15)) * 100 + 50j).astype(np.complex64)
+    variance = rng.uniform(1, 2, mean.shape).astype(np.float32)
+    cube = np.pad(mean * np.complex64(0.6 + 0.6j), ((0, 0), (0, 0), (1, 0)))
+    cube[:, 0, 7] += 5000
+    gain = inspection._common_gain(cube[:, 0, 1:].ravel(), mean[:, 0].ravel(), variance[:, 0].ravel())
+    residue, scaled = np.empty_like(mean), np.empty(mean.shape[1:], np.float32)
+    inspection._subtract(cube, mean, gain, variance, residue, scaled)
+    expected = cube[:, :, 1:] - (0.6 + 0.6j) * mean
+    np.testing.assert_allclose(residue, expected, atol=1e-3)
+    np.testing.assert_allclose(scaled, np.sum(abs(expected) ** 2 / variance, 0), rtol=1e-5, atol=1e-5)
+
+
+def test_echo_whose_power_overflows_is_refused(frame_format):
+    samples = samples_of(frame_format, [(200, 9.0, 0, 0)]).astype(np.float32) * 1.2e17
+    with pytest.raises(ValueError, match="too large"):
+        detect(frame_format, samples)
 
 
 def test_iq_image_is_measured_and_removed(frame_format):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from numba.core import caching, config, event
 
+from radar_node import kernel_cache
 from radar_node.core import NodeCore
 from sim.scene import Scene, SceneObject
 from sim.synthesis import record
@@ -19,6 +20,9 @@ from cached_limit import LIMIT
 def limited(value):
     return value + LIMIT
 """
+INTRINSIC = (
+    "numba.extending.intrinsic(lambda _: (numba.int64(), lambda c, *_: c.get_constant(numba.int64, {})))"
+)
 
 
 @pytest.fixture
@@ -31,7 +35,7 @@ def start(tmp_path, monkeypatch):
     (tmp_path / "cached_caller.py").write_text(CALLER)
 
     def run(limit=1):
-        (tmp_path / "cached_limit.py").write_text(f"LIMIT = {limit}")
+        (tmp_path / "cached_limit.py").write_text(f"import numba.extending\nLIMIT = {limit}")
         importlib.invalidate_caches()
         limited = importlib.import_module("cached_caller").limited
         result = limited(10)
@@ -43,6 +47,15 @@ def start(tmp_path, monkeypatch):
 
 def test_upgrade_of_an_imported_constant_is_not_served_from_the_cache(start):
     assert [start(1), start(1), start(2)] == [(11, False), (11, True), (12, False)]
+
+
+def test_upgrade_of_an_intrinsic_is_not_served_from_the_cache(start, tmp_path):
+    (tmp_path / "cached_caller.py").write_text(CALLER.replace("+ LIMIT", "+ LIMIT()"))
+    results = []
+    for number in 1, 1, 2:
+        kernel_cache._source_digest.cache_clear()
+        results.append(start(INTRINSIC.format(number)))
+    assert results == [(11, False), (11, True), (12, False)]
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

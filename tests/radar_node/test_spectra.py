@@ -75,6 +75,16 @@ def test_spectra(frame_format, dtype):
     np.testing.assert_allclose(spectra.noise, np.median(lattice, axis=1) / np.log(2), rtol=1e-3)
 
 
+def test_half_spectra_are_the_first_half_of_the_whole(frame_format):
+    whole, half = Spectra(frame_format), Spectra(frame_format, half=True)
+    for spectra in whole, half:
+        spectra.update(noisy(frame_format))
+    for name in "cube", "profile", "power":
+        np.testing.assert_array_equal(
+            getattr(half, name), getattr(whole, name)[..., : frame_format.shape[1] // 2]
+        )
+
+
 def excised(samples):
     """The samples with their bursts replaced, and the share of those."""
     chirps, length = samples.shape[:2]
