@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: assurance demo test lint clean
+.PHONY: assurance bench demo test lint clean
 
 demo: $(READY)
 	$(BIN)/lxradar demo
@@ -21,6 +21,11 @@ assurance: $(READY)
 	$(BIN)/python -m assurance mutate
 	$(BIN)/python -m assurance simulate --cabinet wired --closures 5000
 	$(BIN)/python -m assurance simulate --closures 1000000
+
+# About two minutes, on a machine that is otherwise idle. docs/speed.md explains the figures.
+bench: $(READY)
+	$(BIN)/pip install --quiet -r requirements-dev.txt -r requirements-bench.txt
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,0 +1,73 @@
+"""The same job, done by the product and by SciPy: windowed FFTs, 2-D CFAR over the whole map, angles at the hits."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.fft
+from scipy import ndimage
+
+from benchmarks.speed.workload import PFA, prepared, window
+from crossing.frame import FrameFormat, Samples
+from radar_node.cfar import GUARD, RANK_SHARE, TRAINING, Cfar, CfarKind
+from radar_node.compiled import Complexes, Indices, Reals
+from radar_node.peaks import phase_slopes_rad
+from radar_node.spectra import Spectra
+
+Chain = Callable[[], tuple[Indices, Reals]]
+"""Returns the cells found, counted row by row, and the phase slope at each."""
+
+_REACH = GUARD + TRAINING
+_OUTER, _INNER = 2 * _REACH + 1, 2 * GUARD + 1
+
+
+def product(frame_format: FrameFormat, samples: Samples, kind: CfarKind, self_checks: bool = False) -> Chain:
+    """The self-checks are a node's: frozen chirps, interference bursts, clipping and the noise level."""
+    spectra = Spectra(frame_format)
+    cfar = Cfar(frame_format.shape[:2], frame_format.receivers, PFA, kind)
+    update = spectra.update if self_checks else spectra.transform.update
+
+    def run() -> tuple[Indices, Reals]:
+        update(samples)
+        cells = cfar.find(spectra.power)
+        return cells, phase_slopes_rad(spectra.cube, cells)
+
+    return run
+
+
+def with_scipy(samples: Samples, kind: CfarKind) -> Chain:
+    chirps, length, receivers, _ = samples.shape
+    signal, weights = prepared(samples), window(chirps, length)
+    factors = Cfar((chirps, length), receivers, PFA, kind).factors
+    threshold = _averaging(factors, chirps) if kind is CfarKind.CA else _ranking(factors)
+
+    def run() -> tuple[Indices, Reals]:
+        cube = scipy.fft.fft2(signal * weights, overwrite_x=True)
+        power = (cube.real**2 + cube.imag**2).sum(0)
+        return at_hits(cube, np.flatnonzero(power > threshold(power)))
+
+    return run
+
+
+def at_hits(cube: Complexes, cells: Indices) -> tuple[Indices, Reals]:
+    first, second = cube[(slice(None), *np.divmod(cells, cube.shape[2]))]
+    return cells, np.angle(first * second.conj())
+
+
+def _averaging(factors: Reals, chirps: int) -> Callable[[Reals], Reals]:
+    def ring_sums(power: Reals) -> Reals:
+        outer, inner = (
+            ndimage.uniform_filter(power, size, mode=("wrap", "constant")) for size in (_OUTER, _INNER)
+        )
+        return np.asarray(outer * _OUTER**2 - inner * _INNER**2)
+
+    scales = factors / ring_sums(np.ones((chirps, factors.size), np.float32))
+    return lambda power: ring_sums(power) * scales
+
+
+def _ranking(factors: Reals) -> Callable[[Reals], Reals]:
+    """`rank_filter` has one rank for all cells, so it wraps in range where the product cuts its window short."""
+    ring = np.ones((_OUTER, _OUTER), bool)
+    ring[TRAINING:-TRAINING, TRAINING:-TRAINING] = False
+    rank = math.ceil(RANK_SHARE * ring.sum()) - 1
+    return lambda power: factors[_REACH] * ndimage.rank_filter(power, rank, footprint=ring, mode="wrap")
