@@ -15,6 +15,12 @@ T = TypeVar("T")
 QUEUE_MESSAGES = 32
 MAX_MESSAGE_BYTES = 20 << 20
 """Holds the largest frame that a site file allows."""
+NO_WAIT, _READABLE = int(zmq.NOBLOCK), int(zmq.POLLIN)
+
+
+def has_message(socket: zmq.Socket[bytes]) -> bool:
+    """Far cheaper than the exception of a failed `recv`, and most sockets are empty most of the time."""
+    return bool(zmq.zmq_poll([(socket, _READABLE)], 0))
 
 
 class Outlet:
@@ -28,7 +34,7 @@ class Outlet:
     def is_heard(self) -> bool:
         """Whether anyone listens, so that a message is worth making."""
         for _ in range(QUEUE_MESSAGES):
-            if not self._socket.poll(0):
+            if not has_message(self._socket):
                 break
             # ZeroMQ passes on the first subscription, and the end of the last.
             self._is_heard = self._socket.recv()[:1] == b"\1"
@@ -36,7 +42,7 @@ class Outlet:
 
     def send(self, message: object) -> None:
         if self.is_heard:
-            self._socket.send(msgspec.msgpack.encode(message), zmq.NOBLOCK)
+            self._socket.send(msgspec.msgpack.encode(message), NO_WAIT)
 
 
 class Inlet(Generic[T]):
@@ -48,12 +54,10 @@ class Inlet(Generic[T]):
         """What has arrived, without waiting. Anything malformed is dropped."""
         messages = []
         for _ in range(QUEUE_MESSAGES):
-            try:
-                raw = self._socket.recv(zmq.NOBLOCK)
-            except zmq.Again:
+            if not has_message(self._socket):
                 break
             with suppress(msgspec.DecodeError):
-                messages.append(self._decoder.decode(raw))
+                messages.append(self._decoder.decode(self._socket.recv(NO_WAIT)))
         return messages
 
 

@@ -4,9 +4,10 @@ Each station binds one publisher, and has a socket for each peer that it hears, 
 """
 
 import secrets
+import select
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from zmq.utils import z85
 from crossing.errors import InputError
 from crossing.keys import Keyring
 from crossing.link import Network, Station
+from crossing.side_channel import NO_WAIT, has_message
 from crossing.site import Endpoint
 from crossing.telegram import MAX_TELEGRAM_BYTES, LinkError, RejectedError
 
@@ -34,6 +36,8 @@ _HANDSHAKE_MS = 2000
 @dataclass(slots=True)
 class _Connection:
     socket: zmq.Socket[bytes]
+    doorbell: int
+    """A descriptor that becomes readable when something happens to the socket."""
     heard_s: float
     has_spoken: bool = False
 
@@ -50,19 +54,17 @@ class Sockets:
         own = self._peers.get(keys.owner)
         addresses = filter(None, (own.address, own.outside_address)) if own else ()
         self._publishers = [self._bind(address, stack) for address in addresses]
+        self.station = Station(network, keys, self, session=secrets.randbits(63))
 
     def send(self, frame: bytes) -> None:
         for publisher in self._publishers:
-            publisher.send(frame, zmq.NOBLOCK)
+            publisher.send(frame, NO_WAIT)
 
     def receive(self, source: str, limit: int) -> list[bytes]:
         connection = self._connections.get(source) or self._dial(source)
         frames: list[bytes] = []
-        while len(frames) < limit:
-            try:
-                frames.append(connection.socket.recv(zmq.NOBLOCK))
-            except zmq.Again:
-                break
+        while len(frames) < limit and has_message(connection.socket):
+            frames.append(connection.socket.recv(NO_WAIT))
             # ZeroMQ's limits count whole messages and single parts, so a message of many parts escapes both.
             if connection.socket.get(zmq.RCVMORE):
                 self._dial(source)
@@ -74,6 +76,15 @@ class Sockets:
             if connection.has_spoken:
                 raise RejectedError(LinkError.SILENT)
         return frames
+
+    def await_frames(self, sources: Collection[str], timeout_s: float) -> list[str]:
+        """Wait for frames from sources that `receive` last left empty, and name those that have sent any.
+
+        It may return early with none. ZeroMQ's own poll would make several system calls for each socket.
+        """
+        doorbells = {self._connections[name].doorbell: name for name in sources}
+        rung = [doorbells[each] for each in select.select(doorbells, [], [], max(0.0, timeout_s))[0]]
+        return [name for name in rung if has_message(self._connections[name].socket)]
 
     def callback(self, domain: str, public_key: bytes) -> bool:
         """The authenticator's question: may the holder of this key connect?"""
@@ -118,15 +129,21 @@ class Sockets:
             subscriber.ipv6 = "[" in peer.address
         subscriber.subscribe(b"")
         subscriber.connect(peer.address)
-        self._connections[source] = _Connection(subscriber, time.monotonic())
+        self._connections[source] = _Connection(subscriber, subscriber.fileno(), time.monotonic())
         return self._connections[source]
 
 
 @contextmanager
-def open_station(network: Network, keys: Keyring) -> Iterator[Station]:
-    """The station that owns `keys`. With the listener's keys it binds nothing, and so can send nothing."""
+def open_sockets(network: Network, keys: Keyring) -> Iterator[Sockets]:
+    """Those of the station that owns `keys`. With the listener's keys it binds nothing, and so can send nothing."""
     with ExitStack() as stack:
-        yield Station(network, keys, Sockets(network, keys, stack), session=secrets.randbits(63))
+        yield Sockets(network, keys, stack)
+
+
+@contextmanager
+def open_station(network: Network, keys: Keyring) -> Iterator[Station]:
+    with open_sockets(network, keys) as sockets:
+        yield sockets.station
 
 
 def check_can_listen(place: str, endpoint: Endpoint) -> None:

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from crossing.link import Station
 from crossing.probe import probe_cells
@@ -11,7 +12,15 @@ from voter.challenges import Challenges
 from voter.contract import Channel, Rules
 from voter.cycle import LatchStore, VotingCycle
 from voter.integrity import ParameterCheck
+from voter.outlook import Outlook
+from voter.pace import Pace
 from voter.voter_link import VoterLink
+
+
+@dataclass(frozen=True, slots=True)
+class Voter:
+    cycle: VotingCycle
+    pace: Pace
 
 
 def assemble_voter(
@@ -24,11 +33,13 @@ def assemble_voter(
     latch: LatchStore,
     clock: Callable[[], float],
     random_bytes: Callable[[int], bytes] = secrets.token_bytes,
-) -> VotingCycle:
+) -> Voter:
     """`board` must have been made from this site's own `Board`, which is the object that is checked."""
     rules = Rules.of(site)
     cells = {radar.id: probe_cells(site, radar) for radar in site.radars}
     settings: Board = site.board(name)
-    link = VoterLink(station, name, Challenges(random_bytes), cells, rules.max_age_s)
+    outlook = Outlook(rules)
+    link = VoterLink(station, name, Challenges(random_bytes), cells, rules.max_age_s, outlook.hear)
     check = ParameterCheck(rules, settings, cells, station.network)
-    return VotingCycle(make_channel(rules), board, link, latch, check.is_intact, clock)
+    cycle = VotingCycle(make_channel(rules), board, link, latch, check.is_intact, clock)
+    return Voter(cycle, Pace(link, outlook, rules.window_s, clock))

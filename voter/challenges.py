@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 from crossing.telegram import CHALLENGE_BYTES
 
-REMEMBERED = 256
-"""Several times as many as a voter issues within the longest `max_age_s`."""
+REMEMBERED = 512
+"""Over twice as many as a voter at its fastest pace issues within the longest `max_age_s`."""
 
 
 class Challenges:

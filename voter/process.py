@@ -1,5 +1,6 @@
 """The process around one voting channel."""
 
+import gc
 import resource
 import time
 from collections.abc import Callable
@@ -9,19 +10,15 @@ from pathlib import Path
 from crossing.assignment import Assignment
 from crossing.latch import latch_path
 from crossing.shutdown import shutdown_on_signal
-from crossing.sockets import open_station
+from crossing.sockets import open_sockets
 from io_board.relay_board import relay_board_for
 from voter.assembly import assemble_voter
 from voter.contract import Channel, Rules
 from voter.latch_keeper import keep_latch
 from voter.suspension import Suspension
 
-CYCLE_S = 0.025
 MAX_MEMORY_BYTES = 512 << 20
 """The last resort, should a peer find a way round ZeroMQ's limits: the voter dies, and its relay drops."""
-
-_BUS_PAUSE_S = 0.005
-"""Nothing answers a keep-alive, so even a late cycle leaves the board a moment to take it in."""
 
 
 def run_voter(assignment: Assignment, name: str, make_channel: Callable[[Rules], Channel]) -> None:
@@ -32,25 +29,27 @@ def run_voter(assignment: Assignment, name: str, make_channel: Callable[[Rules],
     with (
         shutdown_on_signal() as shutdown,
         keep_latch(latch_path(Path(assignment.state_folder), name), assignment.latch_descriptor) as latch,
-        open_station(assignment.network, assignment.keys) as station,
+        open_sockets(assignment.network, assignment.keys) as sockets,
         closing(relay_board_for(site.board(name), name)) as board,
     ):
-        cycle = assemble_voter(
+        voter = assemble_voter(
             site,
             name,
             make_channel=make_channel,
             board=board,
-            station=station,
+            station=sockets.station,
             latch=latch,
             clock=time.monotonic,
         )
         suspension = Suspension()
+        # What has been made so far lives as long as the process, and a collection need not walk through it.
+        gc.freeze()
         while not shutdown.requested:
             began_s = time.monotonic()
             suspension.end_if_any()
-            cycle.run_once()
+            outcome = voter.cycle.run_once()
             suspension.end_if_any()
-            time.sleep(max(_BUS_PAUSE_S, began_s + CYCLE_S - time.monotonic()))
+            voter.pace.rest(began_s, outcome, sockets.await_frames)
 
 
 def load_channel(name: str) -> Callable[[Rules], Channel]:

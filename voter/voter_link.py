@@ -1,6 +1,6 @@
 """A voter's end of the link: verdicts and the other's status in, its own status and challenges out."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from crossing.link import Station, other_channel
 from crossing.probe import chosen_cell
@@ -10,7 +10,7 @@ from voter.contract import ChainTest, News, Report
 from voter.cycle import Outcome
 
 TELEGRAMS_PER_CYCLE = 16
-"""From each peer. What is beyond it waits for the next cycle, so a flood cannot hold up a vote."""
+"""From each peer, and as many again in the rest before. What is beyond it waits, so a flood cannot hold up a vote."""
 
 
 class VoterLink:
@@ -21,6 +21,7 @@ class VoterLink:
         challenges: Challenges,
         probe_cells: Mapping[str, tuple[int, ...]],
         max_age_s: float,
+        on_report: Callable[[Report, float], None],
     ) -> None:
         """`probe_cells` is by radar id. `max_age_s` only sets what is counted as late: the channel judges age."""
         self._station = station
@@ -28,20 +29,27 @@ class VoterLink:
         self._challenges = challenges
         self._probe_cells = probe_cells
         self._max_age_s = max_age_s
+        self._on_report = on_report
         self._answer = b""
+        self._reports: list[Report] = []
+        self.nodes = {peer.name: radar_id for radar_id, peer in station.network.nodes.items()}
+        """The radars' ids, by the names of their stations."""
+
+    def read_ahead(self, node: str, now_s: float) -> bool:
+        """Keep what a node has sent for the next `receive`. Whether any of it was genuine."""
+        # A verdict out of order goes to the channel too, where its obstacle blocks and it breaks the run.
+        telegrams = self._station.receive(node, VerdictTelegram, TELEGRAMS_PER_CYCLE, disordered_too=True)
+        for telegram in telegrams:
+            self._reports.append(report := self._report(self.nodes[node], telegram, now_s))
+            self._on_report(report, now_s)
+        return bool(telegrams)
 
     def receive(self, now_s: float) -> tuple[list[Report], list[News]]:
-        station = self._station
-        # A verdict out of order goes to the channel too, where its obstacle blocks and it breaks the run.
-        reports = [
-            self._report(radar_id, telegram, now_s)
-            for radar_id, peer in station.network.nodes.items()
-            for telegram in station.receive(
-                peer.name, VerdictTelegram, TELEGRAMS_PER_CYCLE, disordered_too=True
-            )
-        ]
+        for node in self.nodes:
+            self.read_ahead(node, now_s)
+        reports, self._reports = self._reports, []
         news = []
-        for status in station.receive(self._other, StatusTelegram, TELEGRAMS_PER_CYCLE):
+        for status in self._station.receive(self._other, StatusTelegram, TELEGRAMS_PER_CYCLE):
             self._answer = status.challenge
             news.append(News(self._date(self._other, status.answer, now_s), status.decision))
         return reports, news

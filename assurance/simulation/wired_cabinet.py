@@ -27,7 +27,7 @@ from io_board.dcon import DconBoard
 from voter.assembly import assemble_voter
 from voter.contract import Inputs, Rules, Vote
 from voter.cycle import VotingCycle
-from voter.process import CYCLE_S
+from voter.pace import CYCLE_S
 
 _RELAY_FAULTS = {Kind.RELAY_WELDED: RelayFault.WELDED, Kind.RELAY_STUCK_OPEN: RelayFault.STUCK_OPEN}
 _JITTER_S = 0.005
@@ -184,7 +184,7 @@ class _Voter:
             latch=self._latch,
             clock=cabinet.scheduler.now_s,
             random_bytes=cabinet.dice.randbytes,
-        )
+        ).cycle
 
 
 class _Node:

@@ -16,7 +16,7 @@ from crossing.errors import InputError
 from crossing.keys import CabinetKey
 from crossing.link import LISTENER, Network, Peer
 from crossing.site import Endpoint
-from crossing.sockets import check_can_listen, open_station
+from crossing.sockets import check_can_listen, open_sockets, open_station
 from crossing.telegram import MAX_TELEGRAM_BYTES, Header, LinkError, VerdictTelegram, encode
 from crossing.verdict import Verdict
 
@@ -68,6 +68,16 @@ def heard(listener, limit=99):
 def genuine(network, sequence):
     telegram = VerdictTelegram(Header(WEST, sequence, network.site_digest, ""), {}, Verdict(b""))
     return encode(telegram, network.keyring(KEY, WEST).shared)
+
+
+def test_waiting_names_only_the_sources_asked_for_that_have_a_frame_and_takes_none(stack, network):
+    node = station(stack, network, WEST)
+    voter = stack.enter_context(open_sockets(network, network.keyring(KEY, VOTER)))
+    assert not heard(voter.station) + voter.station.receive("radar east", VerdictTelegram, 9)
+    assert voter.await_frames([WEST], -1.0) == []
+    assert until(lambda: send(node) or voter.await_frames([WEST, "radar east"], 0.01)) == [WEST]
+    assert voter.await_frames(["radar east"], 0.001) == voter.await_frames([], 0.001) == []
+    assert heard(voter.station)
 
 
 def test_reading_is_bounded_and_loses_nothing(stack, network):

@@ -14,7 +14,7 @@ from crossing.latch import MEMORY_BYTES, latch_path, read_latch
 from crossing.link import Network
 from crossing.probe import chosen_cell, probe_cells
 from crossing.telegram import LinkError, StatusTelegram
-from crossing.verdict import Decision, Reason, Verdict
+from crossing.verdict import CellState, Decision, Reason, Verdict
 from hil.dcon_emulator import DconEmulator, Module
 from hil.device import SimulatedLine
 from hil.simulated_link import SimulatedLink
@@ -26,6 +26,8 @@ from voter.challenges import REMEMBERED, Challenges
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
 from voter.latch_keeper import LatchKeeper
+from voter.pace import BUS_PAUSE_S, CYCLE_S
+from voter.voter_link import TELEGRAMS_PER_CYCLE
 
 
 class Rig:
@@ -56,7 +58,7 @@ class Rig:
             return self.channel
 
         self.latch = LatchKeeper(latch_path(self.folder, "a"), self.memory)
-        self.cycle = assemble_voter(
+        voter = assemble_voter(
             self.site,
             "a",
             make_channel=make_channel,
@@ -65,6 +67,7 @@ class Rig:
             latch=self.latch,
             clock=self.line.now_s,
         )
+        self.cycle, self.pace = voter.cycle, voter.pace
 
     def answer(self):
         count = len(self.site.zone.cells)
@@ -89,6 +92,29 @@ class Rig:
             ever_on |= bool(self.board.relays)
             self.line.sleep(0.025)
         return outcome, ever_on
+
+    def rest(self, arrive_after_s, arrive):
+        """One cycle and its rest, in which radar west's socket is readable from `arrive` on. How long it took."""
+        began_s, self.looks = self.line.now_s(), 0
+
+        def await_frames(nodes, timeout_s):
+            self.looks += 1
+            wait_s = max(0.0, began_s + arrive_after_s - self.line.now_s())
+            if "radar west" not in nodes:
+                self.line.sleep(timeout_s)
+                return []
+            self.line.sleep(wait_s)
+            arrive()
+            return ["radar west"]
+
+        self.pace.rest(began_s, self.cycle.run_once(), await_frames)
+        self.partner.receive("voter A", StatusTelegram, 1)
+        return self.line.now_s() - began_s
+
+    def say(self, state):
+        """Radar west finds every cell in this state."""
+        node, _ = self.nodes[0]
+        node.publish(node.latch_challenges(), Verdict(bytes([state]) * len(self.site.zone.cells)), {})
 
     def close_barriers(self):
         self.barriers_down = False
@@ -215,6 +241,59 @@ def test_relay_stays_off_for_the_rest_of_the_closure_and_the_next_one_clears(cle
     outcome, ever_on = clear.run(3.0)
     assert (outcome.vote.reasons, outcome.detail, ever_on) == ({Reason.SCAN_VOID}, "", False)
     assert clear.close_barriers()[0].energised
+
+
+@pytest.mark.parametrize(("arrives_s", "cycle_s"), [(0.012, 0.012), (0.001, BUS_PAUSE_S)])
+def test_obstacle_brings_the_next_cycle_forward_as_far_as_the_bus_allows(clear, arrives_s, cycle_s):
+    assert clear.rest(arrives_s, lambda: clear.say(CellState.OCCUPIED)) == pytest.approx(cycle_s)
+    assert clear.board.relays == 1
+    assert clear.cycle.run_once().vote.decision is Decision.OCCUPIED
+    assert clear.board.relays == 0
+
+
+def test_verdict_that_completes_the_proof_brings_the_next_cycle_forward(clear):
+    clear.barriers_down = False
+    clear.run(0.5)
+    clear.rest(0.01, pytest.fail)
+    clear.barriers_down = True
+    clear.wiring.stuck_inputs["a"][2] = False
+    assert not clear.run(0.5)[1]
+    # A lost verdict empties that radar's run, which then alone holds the permit back.
+    clear.ether.take("radar west", "voter A", 1)
+    clear.run(0.05)
+    clear.wiring.stuck_inputs["a"].clear()
+    assert not clear.run(0.025 * (clear.rules.clear_frames - 3))[1]
+    assert clear.rest(0.01, lambda: clear.say(CellState.EMPTY)) == pytest.approx(0.01)
+    assert clear.board.relays == 0
+    assert clear.cycle.run_once().energised
+
+
+@pytest.mark.parametrize("state", [CellState.EMPTY, CellState.PROBABLY_EMPTY, CellState.CANNOT_TELL])
+def test_verdict_that_leaves_the_zone_proven_wakes_no_cycle(clear, state):
+    assert clear.rest(0.01, lambda: clear.say(state)) == pytest.approx(CYCLE_S)
+    assert clear.cycle.run_once().energised
+
+
+def test_no_verdict_is_awaited_while_no_permit_can_be_earned(rig):
+    rig.run(0.5)
+    assert rig.rest(0.01, pytest.fail) == pytest.approx(CYCLE_S)
+    rig.barriers_down, rig.challenge_known = True, False
+    rig.run(7.1)
+    assert rig.rest(0.01, pytest.fail) == pytest.approx(CYCLE_S)
+
+
+def test_flood_of_junk_is_read_once_in_a_rest_and_wakes_no_cycle(clear):
+    def flood():
+        for _ in range(64):
+            clear.ether.deliver("radar west", "voter A", b"junk")
+
+    assert clear.rest(0.0, flood) == pytest.approx(CYCLE_S)
+    assert (clear.looks, len(clear.ether.take("radar west", "voter A", 99))) == (2, 64 - TELEGRAMS_PER_CYCLE)
+
+
+def test_fastest_pace_forgets_no_challenge_that_could_still_be_fresh():
+    longest_max_age_s = 1.0
+    assert 2 * longest_max_age_s < REMEMBERED * BUS_PAUSE_S
 
 
 def test_challenges_are_unique_and_the_oldest_are_forgotten():
