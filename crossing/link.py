@@ -1,6 +1,6 @@
 """The safety layer between the cabinet's stations. It trusts nothing beneath it, and has no clock or socket."""
 
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol, TypeVar
@@ -119,7 +119,7 @@ class Station:
         self._sequence = 0
         self._errors: defaultdict[str, Counter[LinkError]] = defaultdict(Counter)
         self._newest: dict[str, Header] = {}
-        self._seen: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
+        self._seen: defaultdict[str, dict[int, None]] = defaultdict(dict)
 
     @property
     def errors(self) -> LinkErrors:
@@ -172,10 +172,12 @@ class Station:
     def _follows(self, header: Header) -> bool:
         """Whether it comes after all that were heard. Only a challenge can tell a new session from an old."""
         source, newest, seen = header.source, self._newest.get(header.source), self._seen[header.source]
-        if header.serial in seen:
+        if (serial := header.serial) in seen:
             self.count(source, LinkError.REPEATED)
             return False
-        seen.append(header.serial)
+        seen[serial] = None
+        if len(seen) > _REMEMBERED:
+            del seen[next(iter(seen))]
         if newest is not None:
             if header.session != newest.session:
                 self.count(source, LinkError.RESTARTED)

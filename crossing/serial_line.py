@@ -57,13 +57,23 @@ class SerialLine:
 
     def write(self, data: bytes) -> None:
         try:
-            self._serial.write(data)
+            # pyserial's own calls cost several times as much, so they serve only when the port is full.
+            with suppress(BlockingIOError):
+                data = data[os.write(self._serial.fileno(), data) :]
+            if data:
+                self._serial.write(data)
         except _PORT_ERRORS:
             raise self._failure("takes no data; it may be unplugged") from None
 
     def read(self, deadline_s: float) -> bytes:
         try:
-            select.select([self._serial.fileno()], [], [], max(0.0, deadline_s - self.now_s()))
+            descriptor = self._serial.fileno()
+            if not select.select([descriptor], [], [], max(0.0, deadline_s - self.now_s()))[0]:
+                return b""
+            with suppress(BlockingIOError):
+                if data := os.read(descriptor, _CHUNK_BYTES):
+                    return data
+            # Readable with nothing to read is how an unplugged port looks, and pyserial knows it.
             return self._serial.read(_CHUNK_BYTES)
         except _PORT_ERRORS:
             raise self._failure("cannot be read; it may be unplugged") from None

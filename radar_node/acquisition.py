@@ -1,8 +1,10 @@
 """A radar node's loop: a verdict for every frame, and "offline" for as long as there is none."""
 
+import math
+import threading
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from crossing.back_off import BackOff
@@ -32,17 +34,26 @@ class Acquisition:
         self._patience_s = site.max_age_s / 2
         self._device_error = ""
         self._reopening = BackOff(first_s=0.1, longest_s=2.0)
-        # The driver waits in a thread of its own, so that the node can still speak meanwhile.
-        self._driver_thread = ThreadPoolExecutor(max_workers=1)
+        self._speaking = threading.Lock()
+        """Held by whichever thread uses the link or `_offline_at_s`."""
+        self._offline_at_s = math.inf
+        """When the driver will have kept the node waiting too long. Infinite unless it is being waited for."""
+        self._ending = threading.Event()
 
     def run(self, shutdown: Shutdown) -> None:
-        with self._driver_thread:
-            while not shutdown.requested:
-                if self._reopening.is_due(time.monotonic()):
-                    self._stream(shutdown)
-                else:
-                    self._say_offline()
-                    time.sleep(self._interval_s)
+        # A frame passes through this thread alone. The other speaks for the node while the driver waits.
+        with ThreadPoolExecutor(max_workers=1) as deputy:
+            self._standing_by = deputy.submit(self._stand_by)
+            try:
+                while not shutdown.requested:
+                    if self._reopening.is_due(time.monotonic()):
+                        self._stream(shutdown)
+                    else:
+                        self._say_offline()
+                        time.sleep(self._interval_s)
+            finally:
+                self._ending.set()
+            self._standing_by.result()
 
     def _stream(self, shutdown: Shutdown) -> None:
         try:
@@ -61,14 +72,29 @@ class Acquisition:
             self._reopening.failed(time.monotonic(), error.quiet_s)
             self._say_offline()
         finally:
-            self._driver_thread.submit(self._front_end.close).result()
+            self._front_end.close()
 
     def _call(self, operation: Callable[[], T], patience_s: float) -> T:
-        pending = self._driver_thread.submit(operation)
-        while not wait([pending], patience_s).done:
-            self._say_offline()
-            patience_s = self._interval_s
-        return pending.result()
+        """Only during this call is the link the other thread's."""
+        if self._standing_by.done():
+            self._standing_by.result()
+        with self._speaking:
+            self._offline_at_s = time.monotonic() + patience_s
+        try:
+            return operation()
+        finally:
+            with self._speaking:
+                self._offline_at_s = math.inf
+
+    def _stand_by(self) -> None:
+        """It sleeps no longer than the patience, so it needs no waking to meet a frame's deadline."""
+        wait_s = self._interval_s
+        while not self._ending.wait(wait_s):
+            with self._speaking:
+                if time.monotonic() >= self._offline_at_s:
+                    self._say_offline()
+                    self._offline_at_s = time.monotonic() + self._interval_s
+                wait_s = min(self._patience_s, self._offline_at_s - time.monotonic())
 
     def _say_offline(self) -> None:
         self._link.publish(self._link.latch_challenges(), self._offline, {}, self._device_error)

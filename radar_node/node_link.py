@@ -41,4 +41,6 @@ class NodeLink:
 
 
 def _abridged(verdict: Verdict) -> Verdict:
+    if len(verdict.obstacles) <= MAX_OBSTACLES:
+        return verdict
     return replace(verdict, obstacles=verdict.obstacles[:MAX_OBSTACLES])

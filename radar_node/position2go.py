@@ -3,6 +3,7 @@
 import math
 import struct
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -186,10 +187,24 @@ class Position2Go:
 
 def _unpack(packed: bytes, settings: Settings) -> NDArray[np.int16]:
     """From pairs of 12-bit values in three bytes, ordered chirp, receiver, part, sample, to `Samples`."""
-    low, middle, high = np.frombuffer(packed, np.uint8).reshape(-1, 3).astype(np.int16).T
-    counts = np.stack([low | (middle & 0x0F) << 8, middle >> 4 | high << 4], axis=1) - 2048
-    counts = counts.reshape(settings.chirps, settings.receivers, 2, settings.samples)
-    # RX2 is wired half a turn from RX1. Mirroring it about mid-scale undoes that and keeps rails on rails.
-    # It then lags RX1 for an echo from the left, as receiver 1 should.
-    counts[:, 1:] = -1 - counts[:, 1:]
-    return np.ascontiguousarray(counts.transpose(0, 3, 1, 2), dtype=np.int16)
+    chirps, blocks, pairs = settings.chirps, 2 * settings.receivers, settings.samples // 2
+    counts = np.empty((chirps, pairs, 2, blocks), np.uint16)
+    # The first of a pair is the low 12 bits of bytes 0 and 1, and the second the high 12 of bytes 1 and 2.
+    shape, strides = (chirps, blocks, pairs), (3 * pairs * blocks, 3 * pairs, 3)
+    first, second = counts.transpose(2, 0, 3, 1)
+    np.bitwise_and(np.ndarray(shape, "<u2", packed, 0, strides), 0xFFF, out=first)
+    np.right_shift(np.ndarray(shape, "<u2", packed, 1, strides), 4, out=second)
+    samples = counts.view(np.int16).reshape(chirps, -1)
+    samples ^= _mirror(settings.receivers, settings.samples)
+    samples -= 2048
+    return samples.reshape(chirps, settings.samples, settings.receivers, 2)
+
+
+@cache
+def _mirror(receivers: int, samples: int) -> NDArray[np.int16]:
+    """The bits of a chirp to invert.
+
+    RX2 is wired half a turn from RX1. Mirroring it about mid-scale undoes that and keeps rails on rails.
+    It then lags RX1 for an echo from the left, as receiver 1 should.
+    """
+    return np.tile(np.array([0, 0, 0xFFF, 0xFFF][: 2 * receivers], np.int16), samples)

@@ -1,5 +1,6 @@
 """The process around one radar."""
 
+import gc
 from pathlib import Path
 
 from crossing.errors import InputError
@@ -43,4 +44,7 @@ def run_node(
         open_side_channels(tap_folder) as channels,
     ):
         tap = Tap(site, radar, baseline, core.detector, channels) if tap_folder else None
-        Acquisition(site, front_end_for(site, radar), core.step, NodeLink(station), tap).run(shutdown)
+        acquisition = Acquisition(site, front_end_for(site, radar), core.step, NodeLink(station), tap)
+        # A collection that walked through all of Numba's objects would hold a verdict up for several frames.
+        gc.freeze()
+        acquisition.run(shutdown)

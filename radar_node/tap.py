@@ -16,6 +16,8 @@ from radar_node.detector import Detector
 from radar_node.range_profile import echo_trace, margins, zone_trace
 
 PROFILE_INTERVAL_S = 0.25
+PROFILES_PER_S = 16
+"""Of all radars together, so each of more than four shows its profile less often."""
 LONGEST_PAUSE_S = 0.6
 
 
@@ -28,6 +30,7 @@ class Tap:
         self._usual_noise = baseline.radars[radar.id].noise
         self._frames = channels.outlet(frames_channel(site.radars.index(radar)))
         self._profiles = channels.outlet(profiles_channel(site.radars.index(radar)))
+        self._interval_s = max(PROFILE_INTERVAL_S, len(site.radars) / PROFILES_PER_S)
         self._number: int | None = None
         self._count = self._lost = 0
         self._shown_s = -math.inf
@@ -50,7 +53,7 @@ class Tap:
             samples = frame.samples.astype("<i2", casting="safe", copy=False).tobytes()
             self._frames.send(RawFrame(frame.number, frame.time_s, samples, self._count))
         # A test leaves its echo in the detector's workings, so a frame without one is worth waiting for.
-        is_due = frame.time_s - self._shown_s >= (LONGEST_PAUSE_S if tested else PROFILE_INTERVAL_S)
+        is_due = frame.time_s - self._shown_s >= (LONGEST_PAUSE_S if tested else self._interval_s)
         blocking = bool(verdict.obstacles or verdict.faults)
         if (is_due or blocking > self._shown_blocking) and self._profiles.is_heard:
             self._shown_s, self._shown_blocking = frame.time_s, blocking
