@@ -70,5 +70,8 @@ def listen(assignment: Assignment) -> Iterator[Listener]:
 def give_way() -> None:
     """When the processor or the memory runs short, an onlooker goes without before a voter or a node does."""
     os.nice(_NICENESS)
+    # It then waits its turn on waking, and does not take the processor from a frame that is under way.
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("800")

@@ -2,7 +2,7 @@
 
 from cabinet.closure import Closure, ClosureWatch
 from cabinet.picture import Picture, RadarPicture, to_runs
-from cabinet.status import Status, StatusBoard
+from cabinet.status import RadarStatus, Status, StatusBoard
 from crossing.fusion import fuse
 from crossing.link import Network
 from crossing.site import Site
@@ -23,7 +23,7 @@ class Lookout:
 
     def hear(self, telegram: Telegram, time_s: float) -> Closure | None:
         """The closure that this telegram ends, if it ends one."""
-        self._board.hear(telegram, time_s)
+        self._board.note(telegram, time_s)
         if isinstance(telegram, StatusTelegram):
             return self.closures.step(self.status(time_s), time_s)
         self._cells[telegram.header.source] = telegram.verdict.cells
@@ -34,6 +34,9 @@ class Lookout:
 
     def status(self, now_s: float) -> Status:
         return self._board.status(now_s)
+
+    def radar(self, source: str, now_s: float) -> RadarStatus:
+        return self._board.radar(source, now_s)
 
     def profile(self, radar_id: str, now_s: float) -> RangeProfile | None:
         seen = self._profiles.get(radar_id)

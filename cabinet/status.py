@@ -52,31 +52,42 @@ class Event:
     reasons: tuple[Reason, ...] = ()
 
 
+_SILENT_RADAR = RadarStatus("silent")
+_SILENT_VOTER = VoterStatus(
+    Decision.FAULT, (Reason.VOTER_STALLED,), detail="the voter is silent", is_silent=True
+)
+
+
 class StatusBoard:
     """Judges age whenever it is asked, so a status is never staler than `max_age_s`, whatever has hung."""
 
     def __init__(self, network: Network, max_age_s: float) -> None:
         self._network = network
         self._max_age_s = max_age_s
-        self._verdicts: dict[str, tuple[float, VerdictTelegram]] = {}
-        self._votes: dict[str, StatusTelegram] = {}
+        self._radars: dict[str, tuple[float, RadarStatus]] = {}
+        self._voters: dict[str, tuple[float, VoterStatus]] = {}
         self._told: dict[str, object] = {}
 
     def hear(self, telegram: VerdictTelegram | StatusTelegram, now_s: float) -> Event | None:
-        source = telegram.header.source
+        self.note(telegram, now_s)
+        time_s = telegram.voted_at_s if isinstance(telegram, StatusTelegram) else now_s
+        return self.change(telegram.header.source, time_s)
+
+    def note(self, telegram: VerdictTelegram | StatusTelegram, now_s: float) -> None:
+        """As `hear`, for one who needs no events."""
         if isinstance(telegram, StatusTelegram):
-            self._votes[source] = telegram
-            return self.change(source, telegram.voted_at_s)
-        self._verdicts[source] = now_s, telegram
-        return self.change(source, now_s)
+            # A telegram can wait in a socket, so its age counts from the vote and not from its arrival.
+            self._voters[telegram.header.source] = telegram.voted_at_s, _voter_status(telegram)
+        else:
+            self._radars[telegram.header.source] = now_s, _radar_status(telegram)
 
     def forget(self, source: str) -> None:
-        self._votes.pop(source, None)
-        self._verdicts.pop(source, None)
+        self._voters.pop(source, None)
+        self._radars.pop(source, None)
         self._told.pop(source, None)
 
     def status(self, now_s: float) -> Status:
-        radars = {key: self._radar(peer.name, now_s) for key, peer in self._network.nodes.items()}
+        radars = {key: self.radar(peer.name, now_s) for key, peer in self._network.nodes.items()}
         voters = {key: self._voter(peer.name, now_s) for key, peer in self._network.voters.items()}
         decisions = [
             Decision.SCANNING if voter.decision is Decision.CLEAR and not voter.energised else voter.decision
@@ -87,47 +98,49 @@ class StatusBoard:
 
     def change(self, source: str, now_s: float) -> Event | None:
         """How a process that has spoken differs from what was last told of it."""
-        if source in self._votes:
+        if source in self._voters:
             voter = self._voter(source, now_s)
-            event = Event(now_s, source, _describe_voter(voter), voter.decision, voter.reasons)
-            gist: object = event.text
-        elif source in self._verdicts:
-            radar = self._radar(source, now_s)
-            event = Event(now_s, source, describe_radar(radar), radar.state, radar.reasons)
+            if self._is_news(source, (voter.decision, voter.reasons, voter.detail)):
+                return Event(now_s, source, _describe_voter(voter), voter.decision, voter.reasons)
+        elif source in self._radars:
+            radar = self.radar(source, now_s)
             # An obstacle that only moves is no news.
-            gist = radar.state, radar.reasons, radar.detail
-        else:
-            return None
-        told, self._told[source] = self._told.get(source), gist
-        return None if told == gist else event
+            if self._is_news(source, (radar.state, radar.reasons, radar.detail)):
+                return Event(now_s, source, describe_radar(radar), radar.state, radar.reasons)
+        return None
 
-    def _radar(self, source: str, now_s: float) -> RadarStatus:
-        heard = self._verdicts.get(source)
-        if heard is None or now_s - heard[0] > self._max_age_s:
-            return RadarStatus("silent")
-        verdict = heard[1].verdict
-        obstructed = bool(verdict.obstacles) or CellState.OCCUPIED in verdict.cells
-        state = "fault" if verdict.faults else "obstacle" if obstructed else "healthy"
-        faults = tuple(sorted(verdict.faults))
-        return RadarStatus(state, faults, verdict.obstacles, verdict.reflector_db, heard[1].detail)
+    def radar(self, source: str, now_s: float) -> RadarStatus:
+        heard = self._radars.get(source)
+        return _SILENT_RADAR if heard is None or now_s - heard[0] > self._max_age_s else heard[1]
 
     def _voter(self, source: str, now_s: float) -> VoterStatus:
-        # A telegram can wait in a socket, so its age counts from the vote and not from its arrival.
-        vote = self._votes.get(source)
-        if vote is None or not now_s - vote.voted_at_s <= self._max_age_s:
-            return VoterStatus(
-                Decision.FAULT, (Reason.VOTER_STALLED,), detail="the voter is silent", is_silent=True
-            )
-        return VoterStatus(
-            vote.decision,
-            tuple(sorted(vote.reasons)),
-            vote.request,
-            vote.energised,
-            vote.detail,
-            vote.relay_open,
-            tuple(sorted(vote.latch)),
-            vote.link_errors,
-        )
+        heard = self._voters.get(source)
+        return heard[1] if heard is not None and now_s - heard[0] <= self._max_age_s else _SILENT_VOTER
+
+    def _is_news(self, source: str, gist: object) -> bool:
+        told, self._told[source] = self._told.get(source), gist
+        return told != gist
+
+
+def _radar_status(telegram: VerdictTelegram) -> RadarStatus:
+    verdict = telegram.verdict
+    obstructed = bool(verdict.obstacles) or CellState.OCCUPIED in verdict.cells
+    state = "fault" if verdict.faults else "obstacle" if obstructed else "healthy"
+    faults = tuple(sorted(verdict.faults))
+    return RadarStatus(state, faults, verdict.obstacles, verdict.reflector_db, telegram.detail)
+
+
+def _voter_status(vote: StatusTelegram) -> VoterStatus:
+    return VoterStatus(
+        vote.decision,
+        tuple(sorted(vote.reasons)),
+        vote.request,
+        vote.energised,
+        vote.detail,
+        vote.relay_open,
+        tuple(sorted(vote.latch)),
+        vote.link_errors,
+    )
 
 
 def describe_radar(radar: RadarStatus) -> str:

@@ -15,6 +15,9 @@ from crossing.shutdown import shutdown_on_signal
 from crossing.site import Site, load_site
 from lxradar.arguments import Json, SitePath
 
+_POLL_S = 0.05
+"""Lines of the log are up to this late. Waking is most of what the supervisor costs."""
+
 BaselinePath = Annotated[
     Path | None,
     typer.Option(
@@ -64,7 +67,7 @@ def run(
     from cabinet.port_locks import check_ports
     from cabinet.service_manager import ServiceManager
     from cabinet.status import Event
-    from cabinet.supervisor import POLL_S, site_ports, supervise
+    from cabinet.supervisor import site_ports, supervise
     from crossing.keys import CabinetKey, cabinet_key_path, load_key
     from crossing.sockets import check_can_listen
 
@@ -101,7 +104,7 @@ def run(
             for event in supervisor.poll():
                 write_line(event, log_format)
             service_manager.beat(supervisor.status())
-            time.sleep(POLL_S)
+            time.sleep(_POLL_S)
     write_line(Event(0.0, "cabinet", "stopped"), log_format)
 
 

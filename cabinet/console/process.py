@@ -13,12 +13,14 @@ from cabinet.console.history import History
 from cabinet.console.routes import Console
 from cabinet.console.stage import ORDERS, STAGE, Stage
 from cabinet.console.watch import Watch
-from cabinet.listener import POLL_S, Listener, listen
+from cabinet.listener import Listener, listen
 from cabinet.recorder.event_log import LOG_NAME
 
 MAX_CONNECTIONS = 500
 PATIENCE_S = 20.0
 """For a client to send its request and take the answer."""
+_POLL_S = 0.1
+"""More than twice as often as the live page asks."""
 _HISTORY_S = 1.0
 
 
@@ -87,7 +89,7 @@ async def _follow(assignment: ConsoleAssignment, listener: Listener, watch: Watc
         if batch.now_s - pulsed_s >= 4 * BEAT_S:
             pulsed_s = batch.now_s
             outlet.send(Pulse(pulsed_s, warnings=watch.warnings))
-        await asyncio.sleep(POLL_S)
+        await asyncio.sleep(_POLL_S)
 
 
 async def _reread(console: Console, history: History) -> None:

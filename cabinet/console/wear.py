@@ -8,7 +8,7 @@ from msgspec.structs import astuple
 from crossing.tap import Margins
 
 WINDOW = 200
-"""Profiles, which is about a minute of a healthy radar with no obstacle in view."""
+"""Profiles, which is one to two minutes of a healthy radar with no obstacle in view."""
 ENOUGH = 10
 WARN_REFLECTOR_DB, WARN_NOISE_DB, WARN_TURN_DEG = 3.0, 6.0, 1.5
 

@@ -41,18 +41,16 @@ class Chronicle:
         watch = self._lookout.closures
         self._heard.add(telegram.header.source)
         ended = self._lookout.hear(telegram, time_s)
-        status = self._lookout.status(time_s)
         if watch.current and self._closure is None:
             self._closure = self._number = self._number + 1
             self._pictures = 0
             text = "barriers down" if watch.current.seen_from_start else "the barriers were already down"
             entries.append(self._entry(time_s, Kind.CLOSURE, CABINET, BEGUN, text))
         if isinstance(telegram, StatusTelegram):
-            entries += [*self._vote(telegram), *self._decision(status, time_s)]
+            entries += [*self._vote(telegram), *self._decision(self._lookout.status(time_s), time_s)]
         else:
-            nodes = self._lookout.network.nodes
-            key = next(key for key, peer in nodes.items() if peer.name == telegram.header.source)
-            entries += self._radar(telegram.header.source, status.radars[key], time_s)
+            name = telegram.header.source
+            entries += self._radar(name, self._lookout.radar(name, time_s), time_s)
         return entries + self._end(ended, ended.outcome, time_s) if ended else entries
 
     def judge_silence(self, now_s: float) -> list[Entry]:

@@ -123,8 +123,9 @@ class FrameStore:
             self._relabel(take, replace(take.label, cut_short=True))
             return
         try:
-            for name in self._shelf.shrink_to(self._quota_bytes - spooled, datetime.now(UTC)):
-                self._tell("dropped", f"{name} made room within the quota", int(name.split("-")[1]))
+            if self._shelf.size_bytes + spooled > self._quota_bytes:
+                for name in self._shelf.shrink_to(self._quota_bytes - spooled, datetime.now(UTC)):
+                    self._tell("dropped", f"{name} made room within the quota", int(name.split("-")[1]))
             if shutil.disk_usage(take.path).free < RESERVE_BYTES + spooled / 2:
                 raise InputError(f"under {RESERVE_BYTES >> 20} MiB of the disk is free; lower --quota-mb")
             spool.append_frame(take.path, radar_index, frame)

@@ -1,6 +1,7 @@
 """A closure's raw frames as they come, in files that are only appended to, and their turning into recordings."""
 
 import hashlib
+import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -45,8 +46,14 @@ def write_label(spool: Path, label: Label) -> None:
 
 def append_frame(spool: Path, radar_index: int, frame: RawFrame) -> None:
     record = msgspec.msgpack.encode(frame)
-    with (spool / str(radar_index)).open("ab") as stream:
-        stream.write(len(record).to_bytes(4, "little") + record)
+    unwritten = len(record).to_bytes(4, "little") + record
+    # Python's own files would cost more than the writing does.
+    descriptor = os.open(f"{spool}/{radar_index}", os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
+    try:
+        while unwritten:
+            unwritten = unwritten[os.write(descriptor, unwritten) :]
+    finally:
+        os.close(descriptor)
 
 
 def shelve(spool: Path) -> Shelved | None:
