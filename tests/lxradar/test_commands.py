@@ -84,9 +84,11 @@ def test_cabinet_refuses_a_reflector_that_hides_part_of_the_zone(cli, site_path,
     assert 'radar "west": its reflector is at the range of part of the zone' in errors
 
 
-def test_check_loads_no_compiler(site_path):
-    command = [sys.executable, "-X", "importtime", "-m", "lxradar", "check", site_path]
+@pytest.mark.parametrize(("name", "says"), [("--help", "Radar obstacle detector"), ("check", "is valid")])
+def test_help_and_check_load_no_compiler(site_path, name, says):
+    arguments = [name, site_path] if name == "check" else [name]
+    command = [sys.executable, "-X", "importtime", "-m", "lxradar", *arguments]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "is valid" in result.stdout
+    assert says in result.stdout
     assert "crossing.site" in result.stderr
     assert "numba" not in result.stderr
