@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -48,7 +49,9 @@ class EmulatedCrossing:
         self.contacts = self.wiring.contacts
         self.held_barriers: bool | None = None
         """Whether the barriers are down, whatever the scene says. None leaves them to the scene."""
-        self._installation = install(self.site, seed)
+        self.echoes: Callable[[str, float], Samples | None] = self._echoes
+        """What a radar receives at a time. It comes from the scene unless this is replaced."""
+        self.installation = install(self.site, seed)
         self._play = self._open_road = self._stage(_OPEN_ROAD)
         self.radars = {radar.id: self._radar(index, radar) for index, radar in enumerate(self.site.radars)}
         self.boards = {name: self._board(name, self.site.board(name)) for name in CHANNELS}
@@ -60,7 +63,7 @@ class EmulatedCrossing:
         surveys = []
         for number in range(1, SURVEYS + 1):
             scene = Scene(format=1, name=f"survey {number}", duration_s=SURVEY_S, seed=900 + number)
-            frames = record(self.site, self._installation, scene)
+            frames = record(self.site, self.installation, scene)
             surveys.append(Survey(scene.name, {name: (formats[name], frames[name]) for name in formats}))
         baseline = commission(self.site, surveys)
         save_baseline(baseline_path, baseline)
@@ -113,13 +116,13 @@ class EmulatedCrossing:
     def _stage(self, scene: Scene) -> _Play:
         site = self.site
         simulators = {
-            radar.id: RadarSimulator(site, radar, self._installation, scene) for radar in site.radars
+            radar.id: RadarSimulator(site, radar, self.installation, scene) for radar in site.radars
         }
         return _Play(scene, time.monotonic(), simulators)
 
     def _radar(self, index: int, radar: Radar) -> PseudoTerminal:
         def echoes(time_s: float) -> Samples | None:
-            samples = self._echoes(radar.id, time_s)
+            samples = self.echoes(radar.id, time_s)
             return samples[:, :, ::-1] if radar.mirrored and samples is not None else samples
 
         emulator = RADARS[radar.driver](self.site.waveform_of(radar), echoes, index)

@@ -5,7 +5,7 @@ import select
 import threading
 import time
 import tty
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -21,6 +21,8 @@ class PseudoTerminal:
         self.failure: Exception | None = None
         """What the device raised, if its thread has died."""
         self.device = device
+        self.on_sent: Callable[[float], None] = lambda time_s: None
+        """Hears when the write began that took the last of the device's bytes."""
         self._unplugging = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -66,8 +68,11 @@ class PseudoTerminal:
                 received = os.read(ours, 4096) if readable else b""
                 unsent = (unsent + self.device.step(received, time.monotonic()))[:_MAX_UNSENT_BYTES]
                 if unsent:
+                    writing_s = time.monotonic()
                     with suppress(BlockingIOError):
                         unsent = unsent[os.write(ours, unsent) :]
+                    if not unsent:
+                        self.on_sent(writing_s)
         except Exception as error:
             self.failure = error
         finally:

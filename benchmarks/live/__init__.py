@@ -1,0 +1,1 @@
+"""Measurements of a running cabinet, made from outside it. docs/footprint.md gives the method."""
