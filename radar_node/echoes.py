@@ -7,7 +7,7 @@ all of them are refitted by damped Gauss-Newton steps (Newtonised matching pursu
 
 import numpy as np
 
-from radar_node.compiled import Complexes, Reals, kernel, power_of
+from radar_node.compiled import Complexes, Reals, inlined, kernel, power_of
 from radar_node.coverage import STEPS_PER_BIN
 
 MAX_ECHOES = 14
@@ -33,7 +33,8 @@ def respond(responses: Complexes, weights: Reals, step: float, slope: float, out
     c2, c3 = -(t + 1) * t * (t - 2) / 2, (t + 1) * t * (t - 1) / 6
     d0, d1 = -(3 * t * t - 6 * t + 2) / 6, (3 * t * t - 4 * t - 1) / 2
     d2, d3 = -(3 * t * t - 2 * t - 2) / 2, (3 * t * t - 1) / 6
-    out[:] = 0
+    for i in range(size):
+        out[0, i] = out[1, i] = out[2, i] = 0
     for receiver in range(receivers):
         lever = receiver - (receivers - 1) / 2
         phase = np.exp(-1j * lever * slope)
@@ -64,7 +65,7 @@ def inner(a: Complexes, b: Complexes) -> complex:
     return complex(real, imaginary)
 
 
-@kernel
+@inlined
 def beam(outputs: Complexes, norms: Complexes, turn: complex) -> tuple[complex, float]:
     """Steer each receiver's correlation to the slope ψ, given `turn` = exp(jψ).
 
@@ -301,23 +302,28 @@ def _advance(values: Reals, move: Reals, fixed: int, rows: int, trial: Reals) ->
 
 @kernel
 def _solve(normal: Reals, gradient: Reals, damping: float) -> Reals:
-    """Cholesky's method. At this size LAPACK's call costs more than its arithmetic."""
+    """Cholesky's method, by rows so that it vectorises. At this size LAPACK's call costs more than its arithmetic."""
     count = gradient.size
-    lower = np.empty((count, count))
-    solution = gradient.copy()
+    upper = np.empty((count, count + 1))
     for row in range(count):
-        for column in range(row + 1):
-            total = normal[row, column] * (1 + damping if row == column else 1.0)
-            for i in range(column):
-                total -= lower[row, i] * lower[column, i]
-            lower[row, column] = (
-                np.sqrt(max(total, 1e-300)) if row == column else total / lower[column, column]
-            )
+        for column in range(count):
+            upper[row, column] = normal[row, column]
+        upper[row, row] *= 1 + damping
+        upper[row, count] = gradient[row]
+    for row in range(count):
+        start, end = np.uint64(row), np.uint64(count + 1)
         for i in range(row):
-            solution[row] -= lower[row, i] * solution[i]
-        solution[row] /= lower[row, row]
+            share = upper[i, row]
+            for column in range(start, end):
+                upper[row, column] -= share * upper[i, column]
+        scale = 1 / np.sqrt(max(upper[row, row], 1e-300))
+        for column in range(start, end):
+            upper[row, column] *= scale
+        upper[row, row] = scale
+    solution = np.empty(count)
     for row in range(count - 1, -1, -1):
-        solution[row] /= lower[row, row]
-        for i in range(row):
-            solution[i] -= lower[row, i] * solution[row]
+        total = upper[row, count]
+        for column in range(np.uint64(row + 1), np.uint64(count)):
+            total -= upper[row, column] * solution[column]
+        solution[row] = total * upper[row, row]
     return solution

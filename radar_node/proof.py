@@ -178,9 +178,11 @@ def measure(
                 norm -= inner(block[receiver, 1:], block[receiver + lag, 1:])
             outputs[lag], reduced[lag] = np.conj(block[lag, 0]) * phase, norm * np.conj(phase)
             phase *= drift
-        while first < rows.size and rows[first] == row:
-            total, doubts[first] = beam(outputs, reduced, turns[first])
-            sizes[first] = power_of(total)
+        for point in range(np.uint64(first), np.uint64(rows.size)):
+            if rows[point] != row:
+                break
+            total, doubts[point] = beam(outputs, reduced, turns[point])
+            sizes[point] = power_of(total)
             first += 1
     # Apart from the rest, the roots and divisions vectorise.
     for point in range(rows.size):
@@ -233,7 +235,7 @@ def cell_states(grades: Indices, members: Indices, starts: Indices, watched: Mas
     cells = np.empty(watched.size, np.uint8)
     for cell in range(watched.size):
         grade = PROVEN if watched[cell] else UNPROVEN
-        for point in members[starts[cell] : starts[cell + 1]]:
-            grade = min(grade, grades[point])
+        for index in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
+            grade = min(grade, grades[members[index]])
         cells[cell] = _STATES[grade]
     return cells
