@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from crossing import geometry
 from crossing.errors import InputError
+from radar_node.proof import SUSPECT_SIZE
 from rams.site.assumptions import Computed, load_assumptions
 from rams.site.hardware import hardware_figures
 from rams.site.sensing import Sensing
@@ -17,6 +18,10 @@ def test_snr_follows_the_radar_equation_worked_by_hand(study):
     one_way_gain = 0.5 ** ((azimuth_deg / 38) ** 2)
     ratio = 1e4 * 0.31 * (8 / range_m) ** 4 * 16 * one_way_gain**2 / 10 ** ((4 + 6 + 10) / 10)
     assert view.snr_db[cell] == pytest.approx(10 * math.log10(ratio))
+
+
+def test_example_assumes_the_size_gate_that_the_detector_has(assumptions):
+    assert assumptions.detection.size_gate_db.value == pytest.approx(20 * math.log10(SUSPECT_SIZE), abs=0.05)
 
 
 def test_a_third_radar_lowers_masking_and_adds_its_own_undetected_rate(study):
