@@ -70,6 +70,7 @@ def run(
     from cabinet.supervisor import site_ports, supervise
     from crossing.keys import CabinetKey, cabinet_key_path, load_key
     from crossing.sockets import check_can_listen
+    from lxradar.preparation import prepare, remember
 
     tolerate_any_text()
     site = load_site(site_path)
@@ -92,11 +93,14 @@ def run(
     with ExitStack() as stack:
         console = None if no_console else stack.enter_context(open_console_socket(host, port, token))
         services = Services(None if no_recorder else quota_mb * 10**6, console, token)
-        digest = _prepare_detectors(site, baseline_path)
+        state_folder = site.state_folder(site_path)
+        preparation = prepare(site, baseline_path, state_folder)
+        digest = preparation.baseline_digest
         shutdown = stack.enter_context(shutdown_on_signal())
         supervisor = stack.enter_context(
-            supervise(site, baseline_path, digest, site.state_folder(site_path), key, services=services)
+            supervise(site, baseline_path, digest, state_folder, key, services=services)
         )
+        remember(preparation, state_folder)
         write_line(Event(0.0, "cabinet", f"{site.name}; baseline {digest[:12]}; Ctrl-C stops it"), log_format)
         if console:
             write_line(Event(0.0, "console", f"at {url_of(console)}"), log_format)
@@ -130,17 +134,6 @@ def _check_reflectors(site: Site) -> None:
 
     for complaint in Assessment(site).hiding_reflectors():
         raise InputError(complaint)
-
-
-def _prepare_detectors(site: Site, baseline_path: Path) -> str:
-    """Check the baseline and compile the kernels once, rather than in every node at the same time."""
-    from radar_node.core import NodeCore
-    from radar_node.process import load_live_baseline
-
-    baseline = load_live_baseline(baseline_path, site)
-    for radar in site.radars:
-        NodeCore(site, radar, baseline)
-    return baseline.digest
 
 
 def log(subject: str, text: str) -> None:

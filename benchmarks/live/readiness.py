@@ -11,8 +11,12 @@ TARGET_S = 5.0
 def measure(radars: int, starts: int) -> list[Figure]:
     times_s = []
     with proving_ground(site_with(radars)) as ground:
-        for _ in range(starts):
+        for _ in range(1 + starts):
             with ground.cabinet() as cabinet:
                 times_s.append(cabinet.await_ready())
-    note = f"the longest of {starts} starts; median {median(times_s):.2f}"
-    return [Figure(f"ready with {radars} radars", max(times_s), "s", TARGET_S, note)]
+    first_s, *later_s = times_s
+    note = f"the longest of {starts} starts; median {median(later_s):.2f}"
+    return [
+        Figure("ready at the first start after commissioning", first_s, "s", note="one start"),
+        Figure(f"ready with {radars} radars", max(later_s), "s", TARGET_S, note),
+    ]
