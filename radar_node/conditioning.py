@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from crossing.frame import FrameFormat, Samples
-from radar_node.compiled import Reals, kernel
+from radar_node.compiled import Indices, Reals, kernel
 from radar_node.lanes import (
     LANES,
     aligned_zeros,
@@ -32,41 +32,34 @@ _SCREEN_SHARE = 0.98
 class Conditioner:
     def __init__(self, frame_format: FrameFormat) -> None:
         chirps, length, receivers, parts = frame_format.shape
-        self.fingerprints = np.zeros(receivers * chirps)
+        self.fingerprints = np.zeros(receivers * chirps, np.uint64)
         """Live samples carry noise, so a fingerprint that recurs is a repeated chirp of one receiver."""
+        self.finite = True
         self.excised_share = 0.0
         self.clipped_share = 0.0
         self._rail = RAIL_SHARE * frame_format.waveform.full_scale
         rng = np.random.default_rng(0)
-        owners = np.arange(_FOLD) // parts % receivers
-        self._weights = (
-            rng.uniform(1, 2, length * receivers * parts).astype(np.float32),
-            rng.uniform(1, 2, _FOLD) * (owners == np.arange(receivers)[:, None]),
-        )
+        self._weights = rng.uniform(1, 2, length * receivers * parts).astype(np.float32)
+        owned = np.arange(_FOLD) // parts % receivers == np.arange(receivers)[:, None]
+        self._multipliers = (rng.integers(1 << 64, size=_FOLD, dtype=np.uint64) | np.uint64(1)) * owned
         self._columns = aligned_zeros((2, padded(length * receivers * parts)))
         self._channels = aligned_zeros((receivers * parts, chirps, length))
         self._mended = aligned_zeros(frame_format.shape)
 
     def condition(self, samples: Samples) -> Samples:
         """The samples themselves or, where there were bursts, a mended copy that the next call reuses."""
+        self.finite = _fingerprint(samples, self._weights, self._multipliers, self.fingerprints)
         self.excised_share, self.clipped_share = _condition(
-            samples, self._weights, self._rail, self._columns, self._channels, self._mended, self.fingerprints
+            samples, self._rail, self._columns, self._channels, self._mended
         )
         return self._mended if self.excised_share else samples
 
 
 @kernel
 def _condition(
-    samples: Samples,
-    weights: tuple[Reals, Reals],
-    rail: float,
-    columns: Reals,
-    channels: Reals,
-    mended: Reals,
-    fingerprints: Reals,
+    samples: Samples, rail: float, columns: Reals, channels: Reals, mended: Reals
 ) -> tuple[float, float]:
     chirps, length = samples.shape[:2]
-    _fingerprint(samples.reshape(chirps, -1), weights[0], weights[1], fingerprints)
     peak = _average(samples.reshape(chirps, -1), columns[0])
     if chirps < 4 or _is_calm(samples.reshape(chirps, -1), len(channels), columns[0], columns[1]):
         return 0.0, 0.0 if peak < _SCREEN_SHARE * rail else _clipped_share(samples.ravel(), rail)
@@ -84,13 +77,15 @@ def _condition(
 
 
 @kernel
-def _fingerprint(rows: Samples, weights: Reals, receiver_weights: Reals, fingerprints: Reals) -> None:
-    """Each receiver's chirp, summed with irrational weights. It is not finite if any sample is not.
+def _fingerprint(samples: Samples, weights: Reals, multipliers: Indices, fingerprints: Indices) -> bool:
+    """Hash each receiver's chirps. Returns whether all samples are finite.
 
-    One single-precision sum would recur by chance. So each receiver has twelve or more, which meet in double.
+    A chirp is folded into twelve or more weighted sums, whose bits are mixed into 64. One sum, even in double
+    precision, would recur by chance every few days in a large cabinet.
     """
-    chirps, width = rows.shape
-    whole, sums = width - width % _FOLD, np.empty(_FOLD, np.float32)
+    chirps, width = len(samples), weights.size
+    rows, sums = samples.reshape(chirps, width), np.empty(_FOLD, np.float32)
+    whole, bits, finite = width - width % _FOLD, sums.view(np.uint32), True
     for chirp in range(chirps):
         for first in range(0, _FOLD, 3 * LANES):
             a = b = c = spread(0.0)
@@ -101,15 +96,16 @@ def _fingerprint(rows: Samples, weights: Reals, receiver_weights: Reals, fingerp
             store(sums, first, a)
             store(sums, first + LANES, b)
             store(sums, first + 2 * LANES, c)
-        for index in range(width - whole):
-            sums[index] += weights[np.uint64(whole + index)] * np.float32(
-                rows[chirp, np.uint64(whole + index)]
-            )
-        for receiver in range(len(receiver_weights)):
-            total = 0.0
+        tail = rows[chirp, whole:]
+        for index in range(tail.size):
+            sums[index] += weights[np.uint64(whole + index)] * np.float32(tail[index])
+        finite &= math.isfinite(sums.sum())
+        for receiver in range(len(multipliers)):
+            mixed = np.uint64(0)
             for index in range(_FOLD):
-                total += receiver_weights[receiver, index] * sums[index]
-            fingerprints[receiver * chirps + chirp] = total
+                mixed += multipliers[receiver, index] * bits[index]
+            fingerprints[receiver * chirps + chirp] = mixed
+    return finite
 
 
 @kernel

@@ -19,8 +19,8 @@ LOSS_WINDOW_FRAMES = 10
 class FrameChecks:
     def __init__(self, baseline: RadarBaseline) -> None:
         self._noise = baseline.noise
-        self._history: deque[set[float]] = deque()
-        self._known: set[float] = set()
+        self._history: deque[set[int]] = deque()
+        self._known: set[int] = set()
         self._number: int | None = None
         self._gaps: deque[int] = deque(maxlen=LOSS_WINDOW_FRAMES)
 
@@ -47,7 +47,7 @@ class FrameChecks:
         self._gaps.append(0 if previous is None else number - previous - 1)
         return {Reason.FRAMES_LOST} if sum(self._gaps) > 1 else set()
 
-    def _repeats(self, fingerprints: list[float]) -> bool:
+    def _repeats(self, fingerprints: list[int]) -> bool:
         """Whether any chirp of any receiver has been seen before, in this frame or an earlier one."""
         fresh = set(fingerprints) - self._known
         self._known |= fresh

@@ -111,12 +111,12 @@ class Spectra:
         if not samples.flags.carray:
             samples = samples.copy()
         self.transform.update(self._conditioner.condition(samples))
-        self.finite = _measure_noise(self.cube, self.fingerprints, self.noise)
+        self.finite = _measure_noise(self.cube, self.noise) and self._conditioner.finite
 
 
 @kernel
-def _measure_noise(cube: Complexes, fingerprints: Reals, noise: Reals) -> bool:
-    """The median over a lattice of cells, most of which hold no echo. Returns whether the frame is finite."""
+def _measure_noise(cube: Complexes, noise: Reals) -> bool:
+    """The median over a lattice of cells, most of which hold no echo. Returns whether it is finite."""
     for receiver in range(cube.shape[0]):
         cells = cube[receiver].ravel()
         stride = (cells.size // _NOISE_CELLS) | 1
@@ -126,4 +126,4 @@ def _measure_noise(cube: Complexes, fingerprints: Reals, noise: Reals) -> bool:
         lower = select(powers, (powers.size - 1) // 2)
         median = (lower + powers[powers.size // 2 :].min()) / 2
         noise[receiver] = median / np.log(2.0) if np.isfinite(powers.sum()) else np.nan
-    return bool(np.isfinite(fingerprints.sum() + noise.sum()))
+    return bool(np.isfinite(noise.sum()))

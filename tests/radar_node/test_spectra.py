@@ -133,6 +133,17 @@ def test_fingerprint_changes_with_each_sample_of_its_own_chirp_and_receiver_alon
         assert np.flatnonzero(conditioner.fingerprints != before).tolist() == [receiver * chirps + n % chirps]
 
 
+def test_fingerprints_of_faint_noise_on_a_large_offset_use_all_their_bits(site):
+    """A double-precision sum of such chirps has under 40 bits that vary, and recurs within hours."""
+    frame_format = FrameFormat(site.waveform, 4, True, 0.0062)
+    conditioner, rng, fingerprints = Conditioner(frame_format), np.random.default_rng(1), []
+    for _ in range(200):
+        conditioner.condition(np.rint(rng.normal(1500, 0.6, frame_format.shape)).astype(np.int16))
+        fingerprints.append(conditioner.fingerprints[:16].copy())
+    for shift in 0, 32:
+        assert np.unique(np.array(fingerprints) >> shift & 0xFFFFFFFF).size == 3200
+
+
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
 def test_one_sample_that_is_no_number_spoils_the_frame_and_not_the_next(frame_format, bad):
     spectra, good = Spectra(frame_format), noisy(frame_format, dtype=np.float32)
