@@ -47,6 +47,18 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDAr
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
+def single(values: NDArray[Any]) -> NDArray[np.float32]:
+    """An aligned copy in single precision, its last axis filled up with zeros to whole vectors."""
+    copy = aligned_zeros((*values.shape[:-1], padded(values.shape[-1])))
+    copy[..., : values.shape[-1]] = values
+    return copy
+
+
+def planar(values: NDArray[Any]) -> NDArray[np.float32]:
+    """`single` of complex values, whose last axis becomes a row of real parts and a row of imaginary parts."""
+    return single(np.stack([values.real, values.imag], -2))
+
+
 def padded(count: int) -> int:
     """Rounded up to whole vectors."""
     return -(-count // LANES) * LANES

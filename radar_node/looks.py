@@ -12,7 +12,10 @@ from radar_node.antenna import endfire_slope_rad
 from radar_node.clutter import ClutterModel
 from radar_node.compiled import Complexes, Indices, Reals, kernel
 from radar_node.coverage import STEPS_PER_BIN, Coverage
-from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP, Factors, resolve
+from radar_node.echo_fit import resolve
+from radar_node.echo_search import SearchTables, inverse_norms, search_tables
+from radar_node.echoes import IMAGINARY, REAL, SLOPE, STEP
+from radar_node.lanes import planar, single
 from radar_node.masking import BORDER_SIZE, masked_point
 from radar_node.reflector import range_m
 
@@ -65,6 +68,7 @@ class LookReader:
         self.rows = coverage.steps - model.first_step
         self._model = model
         self._factors = model.lattice, model.rotation
+        self._fit_tables = model.basis, planar(model.responses), search_tables(model)
         self._range_scale_m = (
             float(range_m(frame_format, model.first_step / STEPS_PER_BIN)),
             waveform.range_bin_m / STEPS_PER_BIN,
@@ -87,22 +91,25 @@ class LookReader:
     def whiten(self, noise_ratio: float, gain: float) -> None:
         """Weigh later looks for this noise power and amplitude gain, both against commissioning."""
         steps = (round(math.log(ratio, _WHITENING_STEP), 0) for ratio in (noise_ratio, gain))
-        self._weights, self._norms, self._drifts, self._drift_precisions = self._whitening(*steps)
+        self._weights, self._norms, self._drifts, self._drift_precisions, self._fit_weights = self._whitening(
+            *steps
+        )
 
     def _design_whitening(
         self, noise_steps: float, gain_steps: float
-    ) -> tuple[Reals, Complexes, Complexes, Reals]:
+    ) -> tuple[Reals, Complexes, Complexes, Reals, tuple[Reals, Reals]]:
         noise_ratio, gain = _WHITENING_STEP**noise_steps, _WHITENING_STEP**gain_steps
         precisions = 1 / (noise_ratio + gain**2 * self._model.creep)
         weights = np.sqrt(precisions)
         norms = (self._overlaps @ precisions.astype(complex)).reshape(self._model.overlaps.shape[:2])
-        return weights, norms, self._model.drifts * weights, (gain * self._drift_shares) ** -2
+        drifts, for_fit = self._model.drifts * weights, (single(weights), inverse_norms(norms))
+        return weights, norms, drifts, (gain * self._drift_shares) ** -2, for_fit
 
     def fit(self, band: Complexes, standing: bool) -> Fit:
         model, count = self._model, len(self._drifts) * standing
         drifts, precisions = self._drifts[:count], self._drift_precisions[:count]
         look, gains, echoes = _fit(
-            band, model.basis, model.responses, self._factors, self._weights, self._norms, drifts, precisions
+            band, *self._fit_tables, self._weights, *self._fit_weights, drifts, precisions
         )
         return Fit(look, gains, echoes, model.first_step)
 
@@ -145,10 +152,11 @@ class LookReader:
 def _fit(
     band: Complexes,
     basis: Complexes,
-    responses: Complexes,
-    factors: Factors,
+    responses: Reals,
+    tables: SearchTables,
     weights: Reals,
-    norms: Complexes,
+    single_weights: Reals,
+    scales: Reals,
     drifts: Complexes,
     precisions: Reals,
 ) -> tuple[Complexes, Complexes, Reals]:
@@ -160,7 +168,9 @@ def _fit(
     look = np.dot(basis, flat)
     for i in range(look.size):
         look[i] *= weights[i]
-    gains, echoes = resolve(look, responses, factors, weights, norms, drifts, precisions, ECHO_THRESHOLD)
+    gains, echoes = resolve(
+        look, responses, tables, single_weights, scales, drifts, precisions, ECHO_THRESHOLD
+    )
     for index in range(gains.size):
         for i in range(look.size):
             look[i] -= gains[index] * drifts[index, i]

@@ -11,6 +11,7 @@ from radar_node.lanes import (
     aligned_zeros,
     load,
     padded,
+    single,
     spread,
     store,
     swap_ones,
@@ -48,8 +49,8 @@ class RangeDoppler:
         crossed = np.stack([-images.imag, -images.imag], 1)[:, :parts] * (parts - 1)
         points = np.add.outer(range_plan[0], np.arange(receivers) * length)
         inlet = (
-            _aligned(np.multiply.outer(range_taper, own).ravel()),
-            _aligned(np.multiply.outer(range_taper, crossed).ravel()),
+            single(np.multiply.outer(range_taper, own).ravel()),
+            single(np.multiply.outer(range_taper, crossed).ravel()),
             np.add.outer(points * POINT, np.arange(parts) * LANES).ravel().astype(np.int32),
         )
         # A range strip has a chirp in each lane. A Doppler strip has a range bin in each lane, and one
@@ -60,17 +61,18 @@ class RangeDoppler:
         outputs = self.cube.view(np.float32), self.profile.view(np.float32), self.power
         # The chirps are taken in the order in which the Doppler strips hold them, and the last fills the lanes up.
         order = np.pad(np.argsort(doppler_plan[0]), (0, padded(chirps) - chirps), "edge")
-        self._workspace = order, inlet, ranges, _aligned(doppler_taper[order[:chirps]]), dopplers, *outputs
+        self._workspace = (
+            order,
+            inlet,
+            ranges,
+            doppler_taper[order[:chirps]].astype(np.float32),
+            dopplers,
+            *outputs,
+        )
 
     def update(self, samples: Samples) -> None:
         """The samples must be contiguous and of the format's shape."""
         _update(samples, *self._workspace)
-
-
-def _aligned(values: Reals) -> Reals:
-    copy: Reals = aligned_zeros(values.shape)
-    copy[:] = values
-    return copy
 
 
 @kernel

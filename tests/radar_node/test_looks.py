@@ -6,13 +6,14 @@ from scipy import ndimage
 
 from crossing.frame import Frame
 from crossing.verdict import CellState, Reason
-from radar_node import echoes, proof
+from radar_node import echo_fit, echo_search, echoes, normal_equations, proof
 from radar_node.antenna import steering
 from radar_node.cfar import Cfar, CfarKind
 from radar_node.clutter import learn_clutter
 from radar_node.core import NodeCore, _add_echo
 from radar_node.coverage import cover
 from radar_node.detector import Detector
+from radar_node.lanes import planar, single
 from radar_node.looks import LookReader
 from radar_node.movers import PFA, Movers
 from radar_node.sight import SightCheck
@@ -93,19 +94,42 @@ def test_correlation_through_the_factors(model):
 def test_search_finds_the_best_of_all_ranges_and_angles(model, weights, norms, threshold):
     slopes = 2 * np.pi * np.arange(16) / 16
     grid = np.einsum("ak,gkd->gad", steering(2, slopes), model.responses[1:-2:2]) * weights
-    searched = model.lattice[1:-2:2].copy()
+    tables, scales = echo_search.search_tables(model), echo_search.inverse_norms(norms)
     for misfit in complex_noise(20, weights.size):
         scores = abs(grid.conj() @ misfit) ** 2 / np.sum(abs(grid) ** 2, -1)
         row, angle = np.unravel_index(scores.argmax(), scores.shape)
-        found = echoes._strongest(misfit, searched, model.rotation, weights, norms, threshold)
+        found = echo_search.strongest(planar(misfit).ravel(), single(weights), tables, scales, threshold)
         assert found == pytest.approx((1 + 2 * row, slopes[angle]) if scores.max() > threshold else (-1, 0))
 
 
-def test_damped_solve():
-    rows, gradient = np.random.default_rng(1).normal(size=(10, 30)), np.arange(10.0)
-    normal = rows @ rows.T
-    expected = np.linalg.solve(normal + 0.1 * np.diag(np.diag(normal)), gradient)
-    np.testing.assert_allclose(echoes._solve(normal, gradient, 0.1), expected)
+@pytest.mark.parametrize("count", [1, 7, 8, 18, 62])
+def test_damped_least_squares_step(count):
+    rows = np.random.default_rng(count).normal(size=(64, 112)).astype(np.float32)
+    rows[count + 1 :] = np.nan
+    normal, upper, move = *np.full((2, 64, 64), np.nan, np.float32), np.zeros(count)
+    normal_equations.multiply_out(rows, count, normal)
+    normal_equations.solve(normal, count, 0.1, upper, move)
+    products = rows[:count].astype(float) @ rows[: count + 1].T
+    expected = np.linalg.solve(products[:, :-1] + 0.1 * np.diag(np.diag(products)), products[:, -1])
+    np.testing.assert_allclose(move, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("receivers", [1, 2, 3, 4])
+def test_misfit_and_its_derivatives(receivers):
+    responses, weights, look = complex_noise(12, receivers, 21), np.linspace(0.5, 1, 21), complex_noise(21)
+    values, precisions = np.array([3.0, -4.0, 5.3, 2.2, 0.5, 1.0, 1.9, -0.4]), np.arange(8.0)
+    expected, misfit, shape = [], look.copy(), np.empty((3, 21), complex)
+    for real, imaginary, step, slope_rad in values.reshape(2, 4):
+        echoes.respond(responses, weights, step, slope_rad, shape)
+        expected += [shape[0].copy(), 1j * shape[0], *shape[1:] * complex(real, imaginary)]
+        misfit -= complex(real, imaginary) * shape[0]
+    jacobian = np.zeros((16, 48), np.float32)
+    problem = planar(look).ravel(), planar(responses), single(weights), 0
+    cost = echo_fit._linearise(problem, values, precisions, jacobian)
+    np.testing.assert_allclose(
+        jacobian[:9].reshape(9, 2, 24), planar(np.array([*expected, misfit])), atol=1e-4
+    )
+    assert cost == pytest.approx(np.vdot(misfit, misfit).real + precisions @ values**2, rel=1e-5)
 
 
 def test_fit_recovers_the_gain_and_two_echoes_in_one_range_bin(learnt, model, coverage):
