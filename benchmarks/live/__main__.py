@@ -21,10 +21,10 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.live", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, radars, size, default, meaning in (
-        ("latency", 8, "--commands", 3000, "from a frame to the relay command"),
+        ("latency", 2, "--commands", 3000, "from a frame to the relay command"),
         ("load", 8, "--seconds", 30, "each process's share of a core, and its memory"),
         ("ready", 2, "--starts", 10, "from the start to a healthy cabinet"),
-        ("soak", 8, "--minutes", 30, "closures beside a busy process"),
+        ("soak", 2, "--minutes", 30, "closures beside a busy process"),
     ):
         command = commands.add_parser(name, help=meaning)
         command.add_argument("--radars", type=int, choices=(2, 8), default=radars, help=f"default {radars}")

@@ -9,6 +9,7 @@ from benchmarks.live.proving_ground import proving_ground, site_with
 from benchmarks.live.reels import View
 from benchmarks.live.running_cabinet import RunningCabinet
 from benchmarks.live.usage import Usage
+from benchmarks.live.yardstick import yardstick
 from hil.emulated_crossing import EmulatedCrossing
 from hil.rig import BenchError
 
@@ -26,11 +27,15 @@ def measure(radars: int, duration_s: float) -> Iterator[Figure]:
             ground.show(view)
             cabinet.wait(_SETTLING_S)
             _close_barriers(crossing, cabinet)
+            # The log tells of the scan a little late.
+            cabinet.wait(0.5)
             told = len(cabinet.lines)
             yield _share(f"permit held, {name}", cabinet, partial(cabinet.wait, duration_s))
             refusals = [line for line in cabinet.lines[told:] if line.subject == "voter A" and line.reasons]
             note = refusals[0].message if refusals else ""
-            yield Figure("  that permit lost", not crossing.contacts.is_closed(), at_most=0, note=note)
+            is_lost = bool(refusals) or not crossing.contacts.is_closed()
+            yield Figure("  that permit lost", is_lost, at_most=0, note=note)
+            yield yardstick()
             crossing.held_barriers = False
         cabinet.wait(_SETTLING_S)
         yield _share(
