@@ -116,6 +116,8 @@ class Scribe:
         execute("PRAGMA journal_mode = WAL")
         execute("PRAGMA synchronous = FULL")
         execute("PRAGMA journal_size_limit = 8388608")
+        # Rows are only appended, so a larger cache would fill with pages that nobody reads again.
+        execute("PRAGMA cache_size = -64")
         if is_new:
             self._connection.executescript(_SCHEMA)
         execute(
