@@ -4,6 +4,7 @@ from collections import deque
 
 from crossing.verdict import Reason
 from radar_node.baseline import RadarBaseline
+from radar_node.chirp_memory import ChirpMemory
 from radar_node.spectra import Spectra
 
 MAX_CLIPPED_SHARE = 0.005
@@ -11,7 +12,6 @@ MAX_EXCISED_SHARE = 0.1
 JAMMED_DB = 20.0
 DEAD_DB = -15.0
 """Noise this far above, or below, its level at commissioning."""
-REMEMBERED_CHIRPS = 32_768
 LOSS_WINDOW_FRAMES = 10
 """One lost frame among this many is borne; a second is a fault until it has left the window."""
 
@@ -19,8 +19,7 @@ LOSS_WINDOW_FRAMES = 10
 class FrameChecks:
     def __init__(self, baseline: RadarBaseline) -> None:
         self._noise = baseline.noise
-        self._history: deque[set[int]] = deque()
-        self._known: set[int] = set()
+        self._chirps = ChirpMemory()
         self._number: int | None = None
         self._gaps: deque[int] = deque(maxlen=LOSS_WINDOW_FRAMES)
 
@@ -29,7 +28,7 @@ class FrameChecks:
         if not spectra.finite:
             return faults | {Reason.BAD_SAMPLES}
         ratios = (spectra.noise / self._noise).tolist()
-        if self._repeats(spectra.fingerprints.tolist()):
+        if self._chirps.recalls(spectra.fingerprints):
             faults.add(Reason.FRAMES_FROZEN)
         if spectra.clipped_share > MAX_CLIPPED_SHARE:
             faults.add(Reason.CLIPPING)
@@ -46,12 +45,3 @@ class FrameChecks:
             return {Reason.FRAMES_FROZEN}
         self._gaps.append(0 if previous is None else number - previous - 1)
         return {Reason.FRAMES_LOST} if sum(self._gaps) > 1 else set()
-
-    def _repeats(self, fingerprints: list[int]) -> bool:
-        """Whether any chirp of any receiver has been seen before, in this frame or an earlier one."""
-        fresh = set(fingerprints) - self._known
-        self._known |= fresh
-        self._history.append(fresh)
-        while len(self._known) > REMEMBERED_CHIRPS or len(self._history) > REMEMBERED_CHIRPS:
-            self._known -= self._history.popleft()
-        return len(fresh) < len(fingerprints)
