@@ -2,8 +2,10 @@
 
 import argparse
 import os
+import shlex
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 
 from benchmarks.live.figures import Figure
 
@@ -31,12 +33,16 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument(
             size, dest="size", metavar="N", type=_at_least(1), default=default, help=f"default {default}"
         )
+        command.add_argument("--awake", action="store_true", help="never let a core halt")
+    commands.choices["soak"].add_argument(
+        "--busy", type=shlex.split, metavar="COMMAND", help="what keeps a core busy; default a loop"
+    )
     commands.choices["latency"].add_argument("--board", choices=("dcon", "waveshare"), default="dcon")
     return parser
 
 
 def _measure(arguments: argparse.Namespace) -> Iterable[Figure]:
-    from benchmarks.live import latency, load, readiness, soak
+    from benchmarks.live import host, latency, load, readiness, soak
 
     match arguments.command:
         case "latency":
@@ -45,21 +51,25 @@ def _measure(arguments: argparse.Namespace) -> Iterable[Figure]:
             return load.measure(arguments.radars, arguments.size)
         case "ready":
             return readiness.measure(arguments.radars, arguments.size)
-    return soak.measure(arguments.radars, arguments.size)
+    return soak.measure(arguments.radars, arguments.size, arguments.busy or host.BUSY)
 
 
 def main() -> int:
     arguments, missed = _parser().parse_args(), False
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from benchmarks.live.host import Steal, cores_awake
     from hil.rig import BenchError
 
+    steal = Steal()
     try:
-        for figure in _measure(arguments):
-            print(figure, flush=True)
-            missed |= figure.is_missed
+        with cores_awake() if arguments.awake else nullcontext():
+            for figure in _measure(arguments):
+                print(figure, flush=True)
+                missed |= figure.is_missed
     except BenchError as error:
         print(f"no figure: {error}", file=sys.stderr)
         return 1
+    print(steal.figure())
     return int(missed)
 
 

@@ -1,15 +1,13 @@
 """Closure after closure beside a busy process, with an eye on faults, memory and descriptors."""
 
 import random
-import subprocess
-import sys
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from statistics import linear_regression, median
 
 from benchmarks.live.figures import Figure
+from benchmarks.live.host import running
 from benchmarks.live.load import memory
 from benchmarks.live.proving_ground import proving_ground, site_with
 from benchmarks.live.reels import View
@@ -25,18 +23,18 @@ TOLERANCE_MB = 1.0
 _VIEWS = {View.EMPTY: True, View.QUEUE: True, View.PERSON: False}
 """Whether each must be permitted."""
 _OPEN_S, _CLOSED_S = 4.0, (3.0, 9.0)
-_BUSY = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(100_000))"
 
 Reading = tuple[float, Mapping[str, Usage]]
 
 
-def measure(radars: int, minutes: float) -> Iterator[Figure]:
+def measure(radars: int, minutes: float, busy: Sequence[str]) -> Iterator[Figure]:
+    """The command `busy` runs at the cabinet's own priority."""
     dice, readings = random.Random(1), list[Reading]()
     trials, wrong = Counter[bool](), Counter[bool]()
     with proving_ground(site_with(radars), *_VIEWS) as ground, ground.cabinet() as cabinet:
         cabinet.await_ready()
         told, warm_s = len(cabinet.lines), time.monotonic() + WARM_UP_S
-        with _busy_core():
+        with running(busy):
             while time.monotonic() < warm_s + 60 * minutes:
                 view, is_empty = dice.choice(list(_VIEWS.items()))
                 ground.show(view)
@@ -98,13 +96,3 @@ def _closure(crossing: EmulatedCrossing, cabinet: RunningCabinet, duration_s: fl
         is_right = not contacts.movements()
     crossing.held_barriers = False
     return cabinet.wait_until(contacts.are_all_open, 0.75) and is_right
-
-
-@contextmanager
-def _busy_core() -> Iterator[None]:
-    """At the cabinet's own priority. It ends by itself should this process be killed."""
-    with subprocess.Popen([sys.executable, "-c", _BUSY]) as process:
-        try:
-            yield
-        finally:
-            process.kill()
