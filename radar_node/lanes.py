@@ -99,6 +99,18 @@ def _store(_: object, array: types.Type, index: types.Type, value: types.Type) -
     return (types.none(array, types.intp, _LANES), emit) if writable else None
 
 
+def _prefetch(_: object, array: types.Type, index: types.Type) -> _Typed:
+    def emit(context: BaseContext, builder: ir.IRBuilder, _: object, values: list[ir.Value]) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(2), word(1)])  # to read, into the second cache, as data
+
+    return types.none(array, types.intp), emit
+
+
 def _spread(_: object, number: types.Type) -> _Typed:
     def emit(_: object, builder: ir.IRBuilder, __: object, values: list[ir.Value]) -> ir.Value:
         first = builder.insert_element(_VECTOR(ir.Undefined), values[0], ir.IntType(32)(0))
@@ -177,6 +189,8 @@ _define_operator((operator.truediv,), "fdiv")
 load: Callable[[NDArray[Any], int], Lanes] = intrinsic(_load)
 """From single-precision or 16-bit numbers."""
 store: Callable[[NDArray[Any], int, Lanes], None] = intrinsic(_store)
+prefetch: Callable[[NDArray[Any], int], None] = intrinsic(_prefetch)
+"""A hint that this element will be needed soon. It changes nothing, so any index will do."""
 spread: Callable[[float], Lanes] = intrinsic(_spread)
 """The same number in every lane."""
 numbers: Callable[[Lanes], tuple[float, ...]] = intrinsic(_numbers)

@@ -11,6 +11,7 @@ from radar_node.lanes import (
     aligned_zeros,
     load,
     padded,
+    prefetch,
     single,
     spread,
     store,
@@ -153,6 +154,10 @@ def _transform_ranges(ranges: _Stage, first: int, taper: Reals, bins: int, doppl
                         total += tile[lane]
                         weighed = tile[lane] * spread(taper[np.uint64(place)])
                         store(doppler_strips, target + place * POINT + part, weighed)
+                        if part == 0:
+                            prefetch(
+                                doppler_strips, target + place * POINT + 2 * receivers * (chirps + 1) * POINT
+                            )
                 store(doppler_strips, target + chirps * POINT + part, total)
 
 
@@ -191,8 +196,11 @@ def _transform_dopplers(dopplers: _Stage, cube: Reals, profile: Reals, power: Re
                 at = start + receiver * size + doppler * POINT
                 real, imaginary = load(strips, at), load(strips, at + LANES)
                 _put_complex(cube, (receiver * chirps + doppler) * bins + column, real, imaginary)
+                prefetch(cube, 2 * ((receiver * chirps + doppler) * bins + column + LANES))
+                prefetch(strips, at + receivers * size)
                 total += real * real + imaginary * imaginary
             store(power, doppler * bins + column, total)
+            prefetch(power, doppler * bins + column + 2 * LANES)
 
 
 @inlined

@@ -21,13 +21,15 @@ _REACH = GUARD + TRAINING
 _OUTER, _INNER = 2 * _REACH + 1, 2 * GUARD + 1
 
 
-def product(frame_format: FrameFormat, samples: Samples, kind: CfarKind, self_checks: bool = False) -> Chain:
+def product(
+    frame_format: FrameFormat, kind: CfarKind, self_checks: bool = False
+) -> Callable[[Samples], tuple[Indices, Reals]]:
     """The self-checks are a node's: frozen chirps, interference bursts, clipping and the noise level."""
     spectra = Spectra(frame_format)
     cfar = Cfar(frame_format.shape[:2], frame_format.receivers, PFA, kind)
     update = spectra.update if self_checks else spectra.transform.update
 
-    def run() -> tuple[Indices, Reals]:
+    def run(samples: Samples) -> tuple[Indices, Reals]:
         update(samples)
         cells = cfar.find(spectra.power)
         return cells, phase_slopes_rad(spectra.cube, cells)

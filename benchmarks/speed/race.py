@@ -1,6 +1,7 @@
 """The product's chain against SciPy, the peers and the FFT floor, on one frame."""
 
 from collections.abc import Callable
+from functools import partial
 
 from benchmarks.speed import agreement, chains, peers
 from benchmarks.speed.stopwatch import Figure, interleave
@@ -31,10 +32,10 @@ def _checked_contenders() -> dict[str, Callable[[], object]]:
     shape = frame_format().shape
     samples, spectra = samples_of(shape), Spectra(frame_format())
     spectra.update(samples)
-    found = {
-        PRODUCT: chains.product(frame_format(), samples, CfarKind.CA),
-        CHECKED: chains.product(frame_format(), samples, CfarKind.CA, self_checks=True),
-        PRODUCT_OS: chains.product(frame_format(), samples, CfarKind.OS),
+    found: dict[str, chains.Chain] = {
+        PRODUCT: partial(chains.product(frame_format(), CfarKind.CA), samples),
+        CHECKED: partial(chains.product(frame_format(), CfarKind.CA, self_checks=True), samples),
+        PRODUCT_OS: partial(chains.product(frame_format(), CfarKind.OS), samples),
         SCIPY: chains.with_scipy(samples, CfarKind.CA),
         SCIPY_OS: chains.with_scipy(samples, CfarKind.OS),
     }

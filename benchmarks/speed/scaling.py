@@ -1,5 +1,9 @@
-"""What ten times the samples or the cells cost."""
+"""What ten times the samples or the cells cost.
 
+The smaller job takes ten inputs in turn. On a single one, the processor would learn its branches by heart.
+"""
+
+import itertools
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -26,10 +30,10 @@ def run() -> list[Figure]:
     site = load_site(SITE)
     zone = replace(site.zone, cell_m=site.zone.cell_m * math.sqrt(10) / 2)
     pairs = {
-        "The chain, with ten times the samples in a chirp": (_chain(64, 256), _chain(64, 2560)),
-        "The chain, with ten times the chirps": (_chain(64, 256), _chain(640, 256)),
-        "CA-CFAR, with ten times the map's cells": (_cfar(256, CfarKind.CA), _cfar(2560, CfarKind.CA)),
-        "OS-CFAR, with ten times the map's cells": (_cfar(256, CfarKind.OS), _cfar(2560, CfarKind.OS)),
+        "The chain, with ten times the samples in a chirp": (_chain(64, 256, 10), _chain(64, 2560)),
+        "The chain, with ten times the chirps": (_chain(64, 256, 10), _chain(640, 256)),
+        "CA-CFAR, with ten times the map's cells": (_cfar(CfarKind.CA, 256, 10), _cfar(CfarKind.CA, 2560)),
+        "OS-CFAR, with ten times the map's cells": (_cfar(CfarKind.OS, 256, 10), _cfar(CfarKind.OS, 2560)),
         "Nodes and voters, with ten times the zone's cells": (
             _closure(replace(site, zone=zone)),
             _closure(replace(site, zone=replace(zone, cell_m=zone.cell_m / math.sqrt(10)))),
@@ -43,15 +47,17 @@ def run() -> list[Figure]:
     ]
 
 
-def _chain(chirps: int, length: int) -> Job:
-    larger = frame_format(chirps, length)
-    return chains.product(larger, samples_of(larger.shape), CfarKind.CA, self_checks=True)
+def _chain(chirps: int, length: int, inputs: int = 1) -> Job:
+    sized = frame_format(chirps, length)
+    frames = itertools.cycle([samples_of(sized.shape, seed) for seed in range(inputs)])
+    chain = chains.product(sized, CfarKind.CA, self_checks=True)
+    return lambda: chain(next(frames))
 
 
-def _cfar(bins: int, kind: CfarKind) -> Job:
-    power = np.random.default_rng(0).standard_gamma(2, (64, bins), np.float32)
+def _cfar(kind: CfarKind, bins: int, inputs: int = 1) -> Job:
+    maps = itertools.cycle(np.random.default_rng(0).standard_gamma(2, (inputs, 64, bins), np.float32))
     cfar = Cfar((64, bins), 2, PFA, kind)
-    return lambda: cfar.find(power)
+    return lambda: cfar.find(next(maps))
 
 
 def _closure(site: Site) -> Job:

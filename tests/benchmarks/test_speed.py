@@ -1,5 +1,7 @@
 """The benchmark's checks and arithmetic. Nothing here is timed."""
 
+from functools import partial
+
 import pytest
 
 from benchmarks.speed import agreement, chains
@@ -15,7 +17,7 @@ def samples():
 
 @pytest.mark.parametrize("kind", CfarKind)
 def test_product_and_scipy_find_the_same_cells(samples, kind):
-    product = chains.product(frame_format(), samples, kind, self_checks=True)
+    product = partial(chains.product(frame_format(), kind, self_checks=True), samples)
     agreement.check_same_cells("product", product, chains.with_scipy(samples, kind))
     agreement.check_echoes("product", product, 256)
 
