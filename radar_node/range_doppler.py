@@ -1,4 +1,7 @@
-"""The windowed range and Doppler transforms of a frame, in two passes over it."""
+"""The windowed range and Doppler transforms of a frame, in two passes over it.
+
+Both passes write in strides that the processor cannot foresee, so they ask for the next group's memory ahead.
+"""
 
 import numpy as np
 

@@ -1,5 +1,6 @@
 """Other radar libraries' chains, and FFT libraries with nothing after them. Each needs its package installed."""
 
+import itertools
 from collections.abc import Callable
 
 import numba
@@ -53,19 +54,20 @@ def openradar(samples: Samples) -> Chain:
     return run
 
 
-def pyfftw(samples: Samples) -> Callable[[], Complexes]:
-    """The floor: one multiplication into aligned memory, and a patiently planned transform."""
+def pyfftw(*frames: Samples) -> Callable[[], Complexes]:
+    """The floor: one multiplication into aligned memory, and a patiently planned transform. The frames take turns."""
     import pyfftw
 
-    signal = prepared(samples)
-    windowed, cube = (pyfftw.empty_aligned(signal.shape, np.complex64) for _ in range(2))
+    chirps, length, receivers, _ = frames[0].shape
+    signals = itertools.cycle([prepared(samples).view(np.float32) for samples in frames])
+    windowed, cube = (pyfftw.empty_aligned((receivers, chirps, length), np.complex64) for _ in range(2))
     plan = pyfftw.FFTW(
         windowed, cube, (1, 2), flags=("FFTW_PATIENT", "FFTW_DESTROY_INPUT"), planning_timelimit=10
     )
-    weights = np.repeat(window(*samples.shape[:2]), 2, axis=1)
+    weights = np.repeat(window(chirps, length), 2, axis=1)
 
     def run() -> Complexes:
-        np.multiply(signal.view(np.float32), weights, out=windowed.view(np.float32))
+        np.multiply(next(signals), weights, out=windowed.view(np.float32))
         plan.execute()
         return np.asarray(cube)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from benchmarks.speed import chains
+from benchmarks.speed import chains, peers
 from benchmarks.speed.stopwatch import Figure, interleave
 from benchmarks.speed.workload import PFA, frame_format, samples_of
 from crossing.site import Site, load_site
@@ -39,12 +39,22 @@ def run() -> list[Figure]:
             _closure(replace(site, zone=replace(zone, cell_m=zone.cell_m / math.sqrt(10)))),
         ),
     }
+    floors = {
+        "pyFFTW alone, with ten times the samples in a chirp": (_floor(64, 256, 10), _floor(64, 2560)),
+        "pyFFTW alone, with ten times the chirps": (_floor(64, 256, 10), _floor(640, 256)),
+    }
     return [
-        Figure(
-            label, interleave({"once": once, "tenfold": tenfold}, ROUNDS).ratio("tenfold", "once"), at_most=12
-        )
-        for label, (once, tenfold) in pairs.items()
+        *(Figure(label, _growth(*pair), at_most=12) for label, pair in pairs.items()),
+        *(Figure(label, _growth(*pair)) for label, pair in floors.items()),
     ]
+
+
+def _growth(once: Job, tenfold: Job) -> float:
+    return interleave({"once": once, "tenfold": tenfold}, ROUNDS).ratio("tenfold", "once")
+
+
+def _floor(chirps: int, length: int, inputs: int = 1) -> Job:
+    return peers.pyfftw(*(samples_of(frame_format(chirps, length).shape, seed) for seed in range(inputs)))
 
 
 def _chain(chirps: int, length: int, inputs: int = 1) -> Job:
