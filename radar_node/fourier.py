@@ -68,8 +68,8 @@ def transform(strips: Reals, start: int, plan: Plan) -> None:
                     _fours(strips, begin, end, stride, twiddles, next_root + 8)
                 elif radix == 2:
                     _twos(strips, begin, end, stride, twiddles, next_root + 4)
-                elif radix == 5:  # as a constant, it has its loops unrolled
-                    _odds(strips, begin, end, stride, 5, twiddles, next_root, scratch)
+                elif radix == 5:
+                    _fives(strips, begin, end, stride, twiddles, next_root)
                 else:
                     _odds(strips, begin, end, stride, radix, twiddles, next_root, scratch)
                 next_root += 2 * (radix + stride // POINT * (radix - 1))
@@ -120,6 +120,34 @@ def _fours(strips: Reals, begin: int, end: int, stride: int, twiddles: Reals, fi
         at, root = at + POINT, root + 6
         if at == stop:
             at, root, stop = at + 3 * stride, first_root, stop + 4 * stride
+
+
+@inlined
+def _fives(strips: Reals, begin: int, end: int, stride: int, twiddles: Reals, own: int) -> None:
+    """`_odds`, written out so that it stays in the registers."""
+    cos1, sin1 = spread(twiddles[np.uint64(own + 2)]), spread(twiddles[np.uint64(own + 3)])
+    cos2, sin2 = spread(twiddles[np.uint64(own + 4)]), spread(twiddles[np.uint64(own + 5)])
+    at, root, stop = begin, own + 10, begin + stride
+    while at < end:
+        ar, ai = load(strips, at), load(strips, at + LANES)
+        br, bi = _turned(strips, at + stride, twiddles, root)
+        cr, ci = _turned(strips, at + 2 * stride, twiddles, root + 2)
+        dr, di = _turned(strips, at + 3 * stride, twiddles, root + 4)
+        er, ei = _turned(strips, at + 4 * stride, twiddles, root + 6)
+        br, bi, er, ei = br + er, bi + ei, br - er, bi - ei
+        cr, ci, dr, di = cr + dr, ci + di, cr - dr, ci - di
+        put(strips, at, ar + br + cr, ai + bi + ci)
+        even_r, even_i = ar + cos1 * br + cos2 * cr, ai + cos1 * bi + cos2 * ci
+        odd_r, odd_i = sin1 * er + sin2 * dr, sin1 * ei + sin2 * di
+        put(strips, at + stride, even_r - odd_i, even_i + odd_r)
+        put(strips, at + 4 * stride, even_r + odd_i, even_i - odd_r)
+        even_r, even_i = ar + cos2 * br + cos1 * cr, ai + cos2 * bi + cos1 * ci
+        odd_r, odd_i = sin2 * er - sin1 * dr, sin2 * ei - sin1 * di
+        put(strips, at + 2 * stride, even_r - odd_i, even_i + odd_r)
+        put(strips, at + 3 * stride, even_r + odd_i, even_i - odd_r)
+        at, root = at + POINT, root + 8
+        if at == stop:
+            at, root, stop = at + 4 * stride, own + 10, stop + 5 * stride
 
 
 @inlined

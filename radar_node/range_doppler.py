@@ -136,6 +136,7 @@ def _transform_ranges(ranges: _Stage, first: int, taper: Reals, bins: int, doppl
     plan, strips = ranges
     receivers, length, _ = strips.shape
     chirps = taper.size
+    ahead = 2 * receivers * (chirps + 1) * POINT
     for receiver in range(receivers):
         start = receiver * length * POINT
         transform(strips, start, plan)
@@ -158,9 +159,7 @@ def _transform_ranges(ranges: _Stage, first: int, taper: Reals, bins: int, doppl
                         weighed = tile[lane] * spread(taper[np.uint64(place)])
                         store(doppler_strips, target + place * POINT + part, weighed)
                         if part == 0:
-                            prefetch(
-                                doppler_strips, target + place * POINT + 2 * receivers * (chirps + 1) * POINT
-                            )
+                            prefetch(doppler_strips, target + ahead + place * POINT)
                 store(doppler_strips, target + chirps * POINT + part, total)
 
 
