@@ -32,6 +32,8 @@ MAX_NOISE_SPREAD_DB = 10.0
 MAX_BEND_RAD = 0.15
 MAX_RANGE_ERROR_M = 0.15
 """A radar that misjudges range by more would take obstacles near the zone's edge for traffic outside it."""
+_MAX_COHERENCE = 0.9
+"""Sound receivers stay near 0.1. A copy falls a little short of 1 where its I/Q correction differs."""
 _TRIAL_FRAMES = 5
 _HANN_BINS = 1.5
 
@@ -122,11 +124,26 @@ def _take(label: str, radar: Radar, spectra: Spectra, frames: list[Frame]) -> _T
         raise InputError(
             f"{label}: repeats its frames, or a receiver is stuck; restart the radar and record again"
         )
+    _check_independent(label, spectra.cube)
     mean, stack = total / len(frames), np.array(profiles)
     levels = np.median(noise, axis=0)
     reference = _check_reflector(label, radar, spectra.format, stack.mean(0), levels)
     variance = (squares / len(frames) - abs(mean) ** 2).clip(0)
     return _Take(label, stack, mean, variance, levels, reference, frames[-_TRIAL_FRAMES:])
+
+
+def _check_independent(label: str, cube: Complexes) -> None:
+    """Most cells hold only noise, whose phase differs between receivers unless one is a copy, at whatever gain.
+
+    With a copy every echo would seem to come from the reflector's direction.
+    """
+    phasors = np.exp(1j * np.angle(cube.reshape(len(cube), -1)))
+    coherence = np.triu(abs(phasors @ phasors.conj().T), 1) / phasors.shape[1]
+    if coherence.max() > _MAX_COHERENCE:
+        first, second = np.argwhere(coherence > _MAX_COHERENCE)[0]
+        raise InputError(
+            f"{label}: receivers {first} and {second} deliver the same signal; replace the radar"
+        )
 
 
 def _check_reflector(

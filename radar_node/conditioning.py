@@ -33,15 +33,20 @@ class Conditioner:
     def __init__(self, frame_format: FrameFormat) -> None:
         chirps, length, receivers, parts = frame_format.shape
         self.fingerprints = np.zeros(receivers * chirps, np.uint64)
-        """Live samples carry noise, so a fingerprint that recurs is a repeated chirp of one receiver."""
+        """Live samples carry noise, so a fingerprint that recurs is a repeated or copied chirp."""
         self.finite = True
         self.excised_share = 0.0
         self.clipped_share = 0.0
         self._rail = RAIL_SHARE * frame_format.waveform.full_scale
         rng = np.random.default_rng(0)
-        self._weights = rng.uniform(1, 2, length * receivers * parts).astype(np.float32)
+        # All receivers are hashed alike, so that one which copies another repeats its fingerprints.
+        weights = rng.uniform(1, 2, (length, parts)).astype(np.float32)
+        odd = rng.integers(1 << 64, size=(_FOLD // (receivers * parts), parts), dtype=np.uint64) | np.uint64(
+            1
+        )
         owned = np.arange(_FOLD) // parts % receivers == np.arange(receivers)[:, None]
-        self._multipliers = (rng.integers(1 << 64, size=_FOLD, dtype=np.uint64) | np.uint64(1)) * owned
+        self._weights = np.tile(weights, receivers).ravel()
+        self._multipliers = np.tile(odd, receivers).ravel() * owned
         self._columns = aligned_zeros((2, padded(length * receivers * parts)))
         self._channels = aligned_zeros((receivers * parts, chirps, length))
         self._mended = aligned_zeros(frame_format.shape)

@@ -1,5 +1,7 @@
 from dataclasses import replace as replace_frame
+from functools import partial
 
+import numpy as np
 import pytest
 from msgspec.structs import replace
 
@@ -29,6 +31,12 @@ def test_sensitivity_is_the_simulators_40_db(site, baseline):
         assert sensitivity_db(radar, baseline.radars[radar.id]) == pytest.approx(40.0, abs=1.5)
 
 
+def copy_receiver(frame, invert):
+    """The Position2Go's driver inverts its second receiver."""
+    first = frame.samples[:, :, 0]
+    return replace_frame(frame, samples=np.stack([first, ~first if invert else first], 2))
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -44,6 +52,8 @@ def test_sensitivity_is_the_simulators_40_db(site, baseline):
             {"alter": lambda frame: replace_frame(frame, samples=frame.samples[..., ::-1])},
             "I and Q are swapped",
         ),
+        ({"alter": partial(copy_receiver, invert=False)}, "a receiver is stuck"),
+        ({"alter": partial(copy_receiver, invert=True)}, "receivers 0 and 1 deliver the same signal"),
         ({"duration_s": 0.3}, "has 3 frames"),
     ],
 )

@@ -150,6 +150,13 @@ def test_frame_buffer_that_is_refreshed_only_in_part_is_frozen(detector, frames)
     assert [detector.step(frame).faults for frame in (first, second)] == [set(), {Reason.FRAMES_FROZEN}]
 
 
+def test_receiver_that_copies_another_is_frozen(detector, frames):
+    (frame,) = frames(0.1)
+    frame.samples[:, :, 1] = frame.samples[:, :, 0]
+    detector.restart()
+    assert detector.step(frame).faults == {Reason.FRAMES_FROZEN}
+
+
 def test_borderline_echo_that_lingers_becomes_an_obstacle(verdicts):
     history = verdicts(objects=(SceneObject(position_m=(3.0, -1.2), rcs_m2=30.0),))
     assert all(verdict.suspect for verdict in history)

@@ -133,6 +133,15 @@ def test_fingerprint_changes_with_each_sample_of_its_own_chirp_and_receiver_alon
         assert np.flatnonzero(conditioner.fingerprints != before).tolist() == [receiver * chirps + n % chirps]
 
 
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_chirp_has_the_same_fingerprint_in_every_receiver(frame_format, dtype):
+    conditioner, samples = Conditioner(frame_format), noisy(frame_format, dtype=dtype)
+    samples[:] = samples[:, :, :1]
+    conditioner.condition(samples)
+    by_receiver = conditioner.fingerprints.reshape(frame_format.receivers, -1)
+    assert (by_receiver == by_receiver[0]).all()
+
+
 def test_fingerprints_of_faint_noise_on_a_large_offset_use_all_their_bits(site):
     """A double-precision sum of such chirps has under 40 bits that vary, and recurs within hours."""
     frame_format = FrameFormat(site.waveform, 4, True, 0.0062)
