@@ -21,6 +21,7 @@ from voter.voter_link import VoterLink
 class Voter:
     cycle: VotingCycle
     pace: Pace
+    link: VoterLink
 
 
 def assemble_voter(
@@ -42,4 +43,4 @@ def assemble_voter(
     link = VoterLink(station, name, Challenges(random_bytes), cells, rules.max_age_s, outlook.hear)
     check = ParameterCheck(rules, settings, cells, station.network)
     cycle = VotingCycle(make_channel(rules), board, link, latch, check.is_intact, clock)
-    return Voter(cycle, Pace(link, outlook, rules.window_s, clock))
+    return Voter(cycle, Pace(link, outlook, rules.window_s, clock), link)

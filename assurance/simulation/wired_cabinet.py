@@ -24,13 +24,14 @@ from crossing.verdict import Decision, Reason
 from hil.dcon_emulator import DconEmulator, Module
 from hil.wiring import RelayFault, Wiring
 from io_board.dcon import DconBoard
-from voter.assembly import assemble_voter
+from voter.assembly import Voter, assemble_voter
 from voter.contract import Inputs, Rules, Vote
-from voter.cycle import VotingCycle
-from voter.pace import CYCLE_S
+from voter.pace import BUS_PAUSE_S, CYCLE_S
 
 _RELAY_FAULTS = {Kind.RELAY_WELDED: RelayFault.WELDED, Kind.RELAY_STUCK_OPEN: RelayFault.STUCK_OPEN}
 _JITTER_S = 0.005
+_EARLY_SHARE = 0.25
+"""Of cycles. They come early at random, since no vote may depend on the guess that sets the real pace."""
 
 
 def play(script: Script, makers: Sequence[MakeChannel]) -> list[Movement]:
@@ -149,21 +150,31 @@ class _Voter:
     def __init__(self, cabinet: _Cabinet, index: int, make_channel: MakeChannel, line: _Board) -> None:
         self._cabinet, self._index, self._make_channel, self._line = cabinet, index, make_channel, line
         self._latch = _Latch(cabinet.timeline)
-        self._cycle: VotingCycle | None = None
+        self._voter: Voter | None = None
         self._corrupted = False
 
     def cycle(self) -> None:
         cabinet, scheduler = self._cabinet, self._cabinet.scheduler
         began_s, corrupt = scheduler.now_s(), cabinet.has(self._index, Kind.PARAMETERS_CORRUPT)
         if cabinet.has(self._index, Kind.VOTER_KILLED) or (self._corrupted and not corrupt):
-            self._cycle, self._corrupted = None, False
+            self._voter, self._corrupted = None, False
         elif not cabinet.has(self._index, Kind.VOTER_STOPPED):
-            self._cycle = self._cycle or self._start()
+            self._voter = self._voter or self._start()
             if corrupt:
                 object.__setattr__(self._rules, "max_age_s", math.inf)
                 self._corrupted = True
-            self._cycle.run_once()
-        scheduler.call_at(began_s + CYCLE_S + cabinet.dice.random() * _JITTER_S, self.cycle)
+            self._voter.cycle.run_once()
+        dice, now_s = cabinet.dice, scheduler.now_s()
+        rest_s = max(BUS_PAUSE_S, began_s + CYCLE_S + dice.random() * _JITTER_S - now_s)
+        if dice.random() < _EARLY_SHARE:
+            rest_s = dice.uniform(BUS_PAUSE_S, rest_s)
+        scheduler.call_at(now_s + dice.random() * rest_s, self._read_ahead)
+        scheduler.call_at(now_s + rest_s, self.cycle)
+
+    def _read_ahead(self) -> None:
+        if self._voter and not self._cabinet.has(self._index, Kind.VOTER_STOPPED):
+            for node in self._voter.link.nodes:
+                self._voter.link.read_ahead(node, self._cabinet.scheduler.now_s())
 
     def step(self, inputs: Inputs, now_s: float) -> Vote:
         vote = self._channel.step(inputs, now_s)
@@ -173,7 +184,7 @@ class _Voter:
         self._rules, self._channel = rules, self._make_channel(rules)
         return self
 
-    def _start(self) -> VotingCycle:
+    def _start(self) -> Voter:
         cabinet, name = self._cabinet, CHANNELS[self._index]
         return assemble_voter(
             cabinet.site,
@@ -184,7 +195,7 @@ class _Voter:
             latch=self._latch,
             clock=cabinet.scheduler.now_s,
             random_bytes=cabinet.dice.randbytes,
-        ).cycle
+        )
 
 
 class _Node:
