@@ -51,7 +51,7 @@ def zone_trace(workings: Workings, smallest_m2: float) -> Trace:
     """At each range the direction that `proof.judge` judges, and the size at which an echo there blocks."""
     reading, frame_format = workings.reading, workings.spectra.format
     slots = workings.coverage.steps // _STEPS_PER_POINT
-    sigmas = np.nan_to_num(reading.sizes / reading.doubts)
+    sigmas = np.fmax(reading.sizes / reading.doubts, 0)
     starts = np.searchsorted(slots, np.arange(slots[0], slots[-1] + 1))
     peaks = np.flatnonzero(sigmas >= np.maximum.reduceat(sigmas, starts)[slots - slots[0]])
     best = peaks[np.searchsorted(peaks, starts)]
@@ -80,5 +80,5 @@ def margins(workings: Workings, noise_db: float) -> Margins:
 
 
 def _decibels(amplitudes: Reals) -> tuple[float, ...]:
-    bounded = np.nan_to_num(amplitudes.astype(float)).clip(1e-6, 1e6)
+    bounded = np.fmin(np.fmax(amplitudes, 1e-6, dtype=float), 1e6)  # a NaN becomes the least
     return tuple((20 * np.log10(bounded)).round(1).tolist())
