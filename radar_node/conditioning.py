@@ -41,9 +41,8 @@ class Conditioner:
         rng = np.random.default_rng(0)
         # All receivers are hashed alike, so that one which copies another repeats its fingerprints.
         weights = rng.uniform(1, 2, (length, parts)).astype(np.float32)
-        odd = rng.integers(1 << 64, size=(_FOLD // (receivers * parts), parts), dtype=np.uint64) | np.uint64(
-            1
-        )
+        odd = rng.integers(1 << 64, size=(_FOLD // (receivers * parts), parts), dtype=np.uint64)
+        odd |= np.uint64(1)
         owned = np.arange(_FOLD) // parts % receivers == np.arange(receivers)[:, None]
         self._weights = np.tile(weights, receivers).ravel()
         self._multipliers = np.tile(odd, receivers).ravel() * owned

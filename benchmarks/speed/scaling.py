@@ -1,6 +1,7 @@
 """What ten times the samples or the cells cost.
 
-The smaller job takes ten inputs in turn. On a single one, the processor would learn its branches by heart.
+The smaller job takes ten inputs in turn, so both read as much. A single one would stay in the cache, and the
+processor would learn its branches by heart.
 """
 
 import itertools
@@ -14,6 +15,7 @@ from msgspec.structs import replace
 from benchmarks.speed import chains, peers
 from benchmarks.speed.stopwatch import Figure, interleave
 from benchmarks.speed.workload import PFA, frame_format, samples_of
+from crossing.frame import Samples
 from crossing.site import Site, load_site
 from crossing.verdict import Decision
 from radar_node.cfar import Cfar, CfarKind
@@ -53,14 +55,17 @@ def _growth(once: Job, tenfold: Job) -> float:
     return interleave({"once": once, "tenfold": tenfold}, ROUNDS).ratio("tenfold", "once")
 
 
+def _frames(chirps: int, length: int, count: int) -> list[Samples]:
+    return [samples_of(frame_format(chirps, length).shape, seed) for seed in range(count)]
+
+
 def _floor(chirps: int, length: int, inputs: int = 1) -> Job:
-    return peers.pyfftw(*(samples_of(frame_format(chirps, length).shape, seed) for seed in range(inputs)))
+    return peers.pyfftw(*_frames(chirps, length, inputs))
 
 
 def _chain(chirps: int, length: int, inputs: int = 1) -> Job:
-    sized = frame_format(chirps, length)
-    frames = itertools.cycle([samples_of(sized.shape, seed) for seed in range(inputs)])
-    chain = chains.product(sized, CfarKind.CA, self_checks=True)
+    frames = itertools.cycle(_frames(chirps, length, inputs))
+    chain = chains.product(frame_format(chirps, length), CfarKind.CA, self_checks=True)
     return lambda: chain(next(frames))
 
 

@@ -58,7 +58,7 @@ class Figure:
         return self.at_least <= self.value <= self.at_most
 
     def __str__(self) -> str:
-        if self.at_most == -self.at_least == math.inf:
+        if math.isinf(self.at_least) and math.isinf(self.at_most):
             return f"| {self.label} | {self.value:.2f} | | |"
         target = f"≥ {self.at_least:g}" if self.at_least > -math.inf else f"≤ {self.at_most:g}"
         return f"| {self.label} | {self.value:.2f} | {target} | {'met' if self.is_met else 'MISSED'} |"
