@@ -7,14 +7,14 @@ from typing import Annotated, TypeVar
 
 import typer
 
+from assurance.back_to_back import TESTED_SEEDS, first_difference, record
 from assurance.exhaustive.scenarios import SCENARIOS
 from assurance.exhaustive.search import Explorer
-from assurance.histories import TESTED_SEEDS, first_difference, record
-from assurance.planted_bugs import PLANTED_BUGS
+from assurance.seeded_faults import PLANTED_BUGS
 from assurance.simulation import modelled_cabinet, wired_cabinet
 from assurance.simulation.campaign import Tally, bound_after_none, cases
 from assurance.simulation.script import Kind, draw_script
-from crossing.shutdown import shutdown_on_signal
+from crossing.process.shutdown import shutdown_on_signal
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
 

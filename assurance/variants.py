@@ -6,7 +6,7 @@ import sys
 from importlib.resources import files
 from types import ModuleType
 
-from assurance.histories import MakeChannel
+from assurance.back_to_back import MakeChannel
 
 _numbers = itertools.count()
 

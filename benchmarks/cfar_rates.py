@@ -4,8 +4,8 @@ import numpy as np
 
 from crossing.frame import FrameFormat
 from crossing.waveform import Waveform
-from radar_node.cfar import Cfar, CfarKind
-from radar_node.spectra import Spectra
+from radar_node.dsp.cfar import Cfar, CfarKind
+from radar_node.dsp.spectra import Spectra
 
 FRAMES = 20_000
 PFAS = (1e-3, 1e-4)

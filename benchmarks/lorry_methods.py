@@ -17,17 +17,19 @@ from crossing import geometry
 from crossing.frame import Frame
 from crossing.site import Radar, Site, load_site
 from crossing.verdict import CellState, Obstacle, Verdict
-from radar_node import antenna, proof
-from radar_node.baseline import Baseline
+from radar_node.baseline.calibration import calibrate, range_m
+from radar_node.baseline.file import Baseline
+from radar_node.detection import cell_test
+from radar_node.detection.thresholds import BLOCKING_SIZE
 from radar_node.detector import Detector
-from radar_node.reflector import calibrate, range_m
-from radar_node.spectra import Spectra
+from radar_node.dsp import antenna
+from radar_node.dsp.spectra import Spectra
 from sim.campaign.scans import SEEDS_PER_INSTALLATION, Result, commission_simulated, judge
 from sim.campaign.tally import Rate
-from sim.installation import install
-from sim.random_scenes import draw_scene
+from sim.physics.installation import install
+from sim.physics.synthesis import record
 from sim.replay import Replayer
-from sim.synthesis import record
+from sim.scenes.random_scenes import draw_scene
 
 KINDS = ("lorries_shadowed", "lorries_free")
 _OCCUPIED_IS_UNKNOWN = bytes.maketrans(bytes([CellState.OCCUPIED]), bytes([CellState.CANNOT_TELL]))
@@ -61,8 +63,8 @@ class PeakPicker:
                 unit = antenna.relative_amplitude(self._radar, distance_m, azimuth_deg)
                 rcs_m2 = float(peak / (self._calibration.radar_constant * unit)) ** 2
                 place_m = self._radar.plan(distance_m, azimuth_deg)
-                large = math.sqrt(rcs_m2 / zone.min_obstacle_rcs_m2) >= proof.BLOCKING_SIZE
-                if large and geometry.distance_m(zone.corners_m, place_m) <= proof.EDGE_M:
+                large = math.sqrt(rcs_m2 / zone.min_obstacle_rcs_m2) >= BLOCKING_SIZE
+                if large and geometry.distance_m(zone.corners_m, place_m) <= cell_test.EDGE_M:
                     obstacles.append(Obstacle(*place_m, rcs_m2))
         return Verdict(bytes([CellState.EMPTY]) * len(zone.cells), obstacles=tuple(obstacles))
 
@@ -101,7 +103,7 @@ def _verdicts_by_method(
         return [detector.step(frame) for frame in frames]
 
     product = detect()
-    with mock.patch("radar_node.looks.masked_point", return_value=-1):
+    with mock.patch("radar_node.detection.doppler_slice.masked_point", return_value=-1):
         unguarded = detect()
 
     def changed(change: Callable[[Verdict], Verdict]) -> list[Verdict]:

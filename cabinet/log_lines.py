@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 from enum import StrEnum
 
-from cabinet.status import Event
+from cabinet.state.status import Event
 
 _PRIORITIES = {"error": 3, "warning": 4, "info": 6}
 _LEVELS = {"alarm": "error", "warning": "warning", "fault": "warning", "silent": "warning"}

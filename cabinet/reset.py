@@ -11,7 +11,7 @@ import msgspec
 
 from crossing.errors import InputError
 from crossing.latch import Latch, latch_path, locked, read_latch, write_latch
-from crossing.link import CHANNELS
+from crossing.link.safety_layer import CHANNELS
 from crossing.verdict import Reason
 
 LOG_NAME = "resets.jsonl"

@@ -11,20 +11,20 @@ from msgspec.structs import replace
 
 from crossing.errors import InputError
 from crossing.frame import Samples
-from crossing.link import CHANNELS
-from crossing.recording import live_format
+from crossing.link.safety_layer import CHANNELS
+from crossing.recording.sigmf import live_format
 from crossing.site import Board, Boards, Radar, Site, load_site
-from hil.makes import BOARDS, RADARS
-from hil.pseudo_terminal import PseudoTerminal
-from hil.wiring import Wiring
+from hil.emulators.makes import BOARDS, RADARS
+from hil.emulators.pseudo_terminal import PseudoTerminal
+from hil.emulators.wiring import Wiring
 from io_board.relay_board import relay_board_for
-from radar_node.baseline import save_baseline
-from radar_node.commissioning import Survey, commission
+from radar_node.baseline.file import save_baseline
+from radar_node.commissioning.learning import Survey, commission
 from radar_node.core import NodeCore
 from radar_node.front_end import front_end_for
-from sim.installation import install
-from sim.scene import Scene
-from sim.synthesis import RadarSimulator, record
+from sim.physics.installation import install
+from sim.physics.synthesis import RadarSimulator, record
+from sim.scenes.scene import Scene
 
 SURVEYS, SURVEY_S = 6, 3.0
 _OPEN_ROAD = Scene(format=1, name="Open road", duration_s=86_400.0, seed=900)

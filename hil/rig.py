@@ -9,9 +9,9 @@ from typing import Protocol
 from msgspec.structs import replace
 
 from crossing.site import Site
-from hil.contacts import Contacts
 from hil.emulated_crossing import EmulatedCrossing
-from sim.scene import Closure, Scene
+from hil.emulators.contacts import Contacts
+from sim.scenes.scene import Closure, Scene
 
 Wait = Callable[[Callable[[], bool], float], bool]
 """Waits for a condition, at most so many seconds, and keeps the cabinet supervised meanwhile."""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from crossing.finding import Finding
+from crossing.diagnostics.finding import Finding
 from crossing.serial_line import DeviceError
 from crossing.verdict import Request
 from io_board.inputs import Reading

@@ -1,4 +1,4 @@
-from lxradar.cli import main
+from lxradar.cli.app import main
 
 if __name__ == "__main__":
     main()

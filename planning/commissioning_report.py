@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from crossing.commissioning_figures import NOISE_STEPS_DB, RadarFigures
+from crossing.diagnostics.commissioning_figures import NOISE_STEPS_DB, RadarFigures
 from crossing.site import Site
 from planning import drawing
 from planning.drawing import ALERT, INK, SOFT, Scale

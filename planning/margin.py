@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from crossing.recording import live_format
+from crossing.recording.sigmf import live_format
 from crossing.site import Radar, Site
 from planning.ground import Mask, Places, Reals, cell_centres, places
 

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from crossing.errors import InputError
 from crossing.geometry import Point
-from crossing.recording import live_format
+from crossing.recording.sigmf import live_format
 from crossing.site import Radar, Reflector, Site
 from planning.assessment import SIGHT_CLEARANCE_M, crosses_queue
 from planning.ground import Ground, Reals, places

@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from crossing import geometry
-from crossing.fusion import fuse
+from crossing.diagnostics.fusion import fuse
 from crossing.geometry import Point
 from crossing.site import Radar, Site
 from crossing.verdict import CellState, Obstacle, Reason, Verdict

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from crossing.assignment import receive_assignment
 from crossing.errors import InputError
+from crossing.process.assignment import receive_assignment
 
 if __name__ == "__main__":
     assignment = receive_assignment()

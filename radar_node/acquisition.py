@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from crossing.back_off import BackOff
 from crossing.frame import Frame
+from crossing.process.back_off import BackOff
+from crossing.process.shutdown import Shutdown
 from crossing.serial_line import DeviceError
-from crossing.shutdown import Shutdown
 from crossing.site import Site
 from crossing.verdict import Reason, Verdict
 from radar_node.front_end import FrontEnd
-from radar_node.node_link import NodeLink
+from radar_node.link import NodeLink
 
 T = TypeVar("T")
 Detect = Callable[[Frame, Mapping[str, bytes]], tuple[Verdict, Mapping[str, Verdict]]]

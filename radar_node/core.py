@@ -6,14 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from crossing.frame import Frame, Samples
-from crossing.probe import PROBE_INTERVAL_S, chosen_cell, probe_cells
+from crossing.injected_target import PROBE_INTERVAL_S, chosen_cell, probe_cells
 from crossing.site import Radar, Site
 from crossing.verdict import Verdict
-from radar_node.antenna import phase_slope_rad, relative_amplitude, steering
-from radar_node.baseline import Baseline
-from radar_node.compiled import Complexes, kernel
+from radar_node.baseline.calibration import range_bins
+from radar_node.baseline.file import Baseline
 from radar_node.detector import Detector
-from radar_node.reflector import range_bins
+from radar_node.dsp.antenna import phase_slope_rad, relative_amplitude, steering
+from radar_node.jit.compiled import Complexes, kernel
 
 PROBE_SIZE = 3.0
 """The test echo's amplitude over the smallest obstacle's. No echo too small to block can cancel it."""

@@ -14,19 +14,20 @@ from crossing.errors import InputError
 from crossing.frame import Frame, Samples
 from crossing.site import Radar, Site
 from crossing.verdict import Obstacle, Reason, Verdict
-from radar_node import proof
-from radar_node.antenna import endfire_slope_rad
-from radar_node.baseline import Baseline
-from radar_node.clutter import learn_clutter
-from radar_node.compiled import Indices, Mask
-from radar_node.coverage import cover
-from radar_node.frame_checks import FrameChecks
-from radar_node.looks import Fit, LookReader, Reading
-from radar_node.movers import Movers
+from radar_node.baseline.calibration import range_m
+from radar_node.baseline.file import Baseline
+from radar_node.detection import cell_test
+from radar_node.detection.clutter_model import learn_clutter
+from radar_node.detection.doppler_slice import Fit, LookReader, Reading
+from radar_node.detection.moving_targets import Movers
+from radar_node.detection.thresholds import BLOCKING_SIGMAS, BLOCKING_SIZE
+from radar_node.detection.zone_grid import cover
+from radar_node.dsp.antenna import endfire_slope_rad
+from radar_node.dsp.spectra import Spectra
+from radar_node.health.frame_checks import FrameChecks
+from radar_node.health.reflector_check import Sight, SightCheck
+from radar_node.jit.compiled import Indices, Mask
 from radar_node.range_profile import Workings
-from radar_node.reflector import range_m
-from radar_node.sight import Sight, SightCheck
-from radar_node.spectra import Spectra
 
 MAX_MOVING_LOOKS = 6
 """Bounds a frame's work. What further Doppler bins hold is "cannot tell"."""
@@ -120,7 +121,7 @@ class Detector:
             return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db), False
 
         findings = _Findings(
-            np.full(self._coverage.steps.size, proof.UNPROVEN if fault else proof.PROVEN, np.uint8)
+            np.full(self._coverage.steps.size, cell_test.UNPROVEN if fault else cell_test.PROVEN, np.uint8)
         )
         self._examine(fit, sight, findings)
         self._examine_movers(fit, sight, findings)
@@ -147,17 +148,17 @@ class Detector:
 
     def _examine(self, fit: Fit, sight: Sight, findings: _Findings, distinct: Mask | None = None) -> None:
         reading = self._reader.read(fit, sight.gain, sight.turn_rad)
-        peaks = proof.judge(reading.sizes, reading.doubts, self._reader.rows, findings.grades)
+        peaks = cell_test.judge(reading.sizes, reading.doubts, self._reader.rows, findings.grades)
         findings.suspect |= reading.fringe or peaks.size > 0
         if distinct is None:
             findings.borderline = reading.borderline
-        large = [point for point in peaks.tolist() if reading.sizes[point] >= proof.BLOCKING_SIZE]
+        large = [point for point in peaks.tolist() if reading.sizes[point] >= BLOCKING_SIZE]
         if large and distinct is None:
             findings.borderline = max(large, key=reading.sizes.item)
         sure = [
             point
             for point in large
-            if reading.sizes[point] >= proof.BLOCKING_SIGMAS * reading.doubts[point]
+            if reading.sizes[point] >= BLOCKING_SIGMAS * reading.doubts[point]
             and (distinct is None or distinct[self._movers.point_bins[point]])
         ]
         if sure:
@@ -166,7 +167,7 @@ class Detector:
     def _examine_movers(self, standing: Fit, sight: Sight, findings: _Findings) -> None:
         for index, look in enumerate(self._movers.looks(self._spectra, standing.gains, sight.gain)):
             if findings.obstacles or index >= MAX_MOVING_LOOKS:
-                findings.grades[look.notable[self._movers.point_bins]] = proof.UNPROVEN
+                findings.grades[look.notable[self._movers.point_bins]] = cell_test.UNPROVEN
             else:
                 self._examine(self._reader.fit(look.band, standing=False), sight, findings, look.distinct)
 
@@ -179,7 +180,7 @@ class Detector:
                 size = amplitude / (
                     sight.gain * self.calibration.radar_constant * coverage.smallest.item(point)
                 )
-                if size >= proof.BLOCKING_SIZE:
+                if size >= BLOCKING_SIZE:
                     echoes.append((point, range_m(self._format, position), size, reading.errors_rad[index]))
         echoes = sorted(echoes, key=lambda echo: -echo[2])[:MAX_OBSTACLES]
         if not echoes:
@@ -198,8 +199,8 @@ class Detector:
         coverage = self._coverage
         for point, obstacle in findings.obstacles:
             spread_deg = math.degrees(obstacle.spread_m / coverage.ranges_m[point])
-            proof.occupy(findings.grades, coverage.steps, coverage.azimuths_deg, point, spread_deg)
-        cells = proof.cell_states(findings.grades, coverage.members, coverage.starts, coverage.watched)
+            cell_test.occupy(findings.grades, coverage.steps, coverage.azimuths_deg, point, spread_deg)
+        cells = cell_test.cell_states(findings.grades, coverage.members, coverage.starts, coverage.watched)
         obstacles = tuple(obstacle for _, obstacle in findings.obstacles)
         return Verdict(cells.tobytes(), frozenset(), obstacles, sight.reflector_db, findings.suspect)
 

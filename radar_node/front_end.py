@@ -7,10 +7,10 @@ import numpy as np
 
 from crossing.errors import InputError
 from crossing.frame import Frame, FrameFormat, Samples
-from crossing.recording import live_format
+from crossing.recording.sigmf import live_format
 from crossing.site import Radar, Site
-from radar_node.interference import MAX_BLINDED_SHARE, Transmitter, blinded_share
-from radar_node.plug_ins import load_plug_in, plug_in_names
+from radar_node.drivers.entry_points import load_plug_in, plug_in_names
+from radar_node.drivers.interference import MAX_BLINDED_SHARE, Transmitter, blinded_share
 
 BAND_HZ = (24.00e9, 24.25e9)
 FRONT_ENDS = "lxradar.front_ends"

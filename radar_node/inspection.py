@@ -9,11 +9,11 @@ import numpy as np
 from scipy import ndimage, special
 
 from crossing.frame import Frame, FrameFormat
-from radar_node.antenna import endfire_slope_rad
-from radar_node.cfar import Cfar, CfarKind
-from radar_node.compiled import Complexes, Indices, Reals, kernel, power_of
-from radar_node.peaks import DOPPLER, POWER, RANGE, SLOPE, find_peaks
-from radar_node.spectra import Spectra, point_response
+from radar_node.dsp.antenna import endfire_slope_rad
+from radar_node.dsp.cfar import Cfar, CfarKind
+from radar_node.dsp.peaks import DOPPLER, POWER, RANGE, SLOPE, find_peaks
+from radar_node.dsp.spectra import Spectra, point_response
+from radar_node.jit.compiled import Complexes, Indices, Reals, kernel, power_of
 
 MAX_BACKGROUND_FRAMES = 1000
 MAX_DETECTIONS = 64

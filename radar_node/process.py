@@ -4,18 +4,18 @@ import gc
 from pathlib import Path
 
 from crossing.errors import InputError
-from crossing.keys import Keyring
-from crossing.link import Network
-from crossing.recording import check_format, live_format
-from crossing.shutdown import shutdown_on_signal
-from crossing.side_channel import open_side_channels
+from crossing.link.keys import Keyring
+from crossing.link.safety_layer import Network
+from crossing.link.side_channel import open_side_channels
+from crossing.link.sockets import open_station
+from crossing.process.shutdown import shutdown_on_signal
+from crossing.recording.sigmf import check_format, live_format
 from crossing.site import Site
-from crossing.sockets import open_station
 from radar_node.acquisition import Acquisition
-from radar_node.baseline import Baseline, load_baseline
+from radar_node.baseline.file import Baseline, load_baseline
 from radar_node.core import NodeCore
 from radar_node.front_end import front_end_for
-from radar_node.node_link import NodeLink
+from radar_node.link import NodeLink
 from radar_node.tap import Tap
 
 

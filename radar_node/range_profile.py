@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossing.tap import Margins, Trace
-from radar_node import proof
-from radar_node.antenna import azimuth_deg, endfire_slope_rad
-from radar_node.clutter import ClutterModel
-from radar_node.compiled import Complexes, Reals
-from radar_node.coverage import STEPS_PER_BIN, Coverage
-from radar_node.frame_checks import JAMMED_DB
-from radar_node.looks import Fit, Reading
-from radar_node.reflector import range_m
-from radar_node.sight import DIMMED_DB, MAX_LOSS_DB, MAX_TURN_DEG, Sight
-from radar_node.spectra import Spectra
+from crossing.link.tap import Margins, Trace
+from radar_node.baseline.calibration import range_m
+from radar_node.detection.clutter_model import ClutterModel
+from radar_node.detection.doppler_slice import Fit, Reading
+from radar_node.detection.thresholds import BLOCKING_SIGMAS, BLOCKING_SIZE
+from radar_node.detection.zone_grid import STEPS_PER_BIN, Coverage
+from radar_node.dsp.antenna import azimuth_deg, endfire_slope_rad
+from radar_node.dsp.spectra import Spectra
+from radar_node.health.frame_checks import JAMMED_DB
+from radar_node.health.reflector_check import DIMMED_DB, MAX_LOSS_DB, MAX_TURN_DEG, Sight
+from radar_node.jit.compiled import Complexes, Reals
 
 _STEPS_PER_POINT = 2
 
@@ -48,14 +48,14 @@ def echo_trace(workings: Workings) -> Trace:
 
 
 def zone_trace(workings: Workings, smallest_m2: float) -> Trace:
-    """At each range the direction that `proof.judge` judges, and the size at which an echo there blocks."""
+    """At each range the direction that `cell_test.judge` judges, and the size at which an echo there blocks."""
     reading, frame_format = workings.reading, workings.spectra.format
     slots = workings.coverage.steps // _STEPS_PER_POINT
     sigmas = np.fmax(reading.sizes / reading.doubts, 0)
     starts = np.searchsorted(slots, np.arange(slots[0], slots[-1] + 1))
     peaks = np.flatnonzero(sigmas >= np.maximum.reduceat(sigmas, starts)[slots - slots[0]])
     best = peaks[np.searchsorted(peaks, starts)]
-    thresholds = np.maximum(proof.BLOCKING_SIZE, proof.BLOCKING_SIGMAS * reading.doubts[best])
+    thresholds = np.maximum(BLOCKING_SIZE, BLOCKING_SIGMAS * reading.doubts[best])
     bins_per_point = _STEPS_PER_POINT / STEPS_PER_BIN
     return Trace(
         float(range_m(frame_format, slots[0] * bins_per_point)),

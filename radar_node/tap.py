@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from crossing.frame import Frame
-from crossing.side_channel import SideChannels
+from crossing.link.side_channel import SideChannels
+from crossing.link.tap import RangeProfile, RawFrame, frames_channel, profiles_channel
 from crossing.site import Radar, Site
-from crossing.tap import RangeProfile, RawFrame, frames_channel, profiles_channel
 from crossing.verdict import Reason, Verdict
-from radar_node.baseline import Baseline
+from radar_node.baseline.file import Baseline
 from radar_node.detector import Detector
 from radar_node.range_profile import echo_trace, margins, zone_trace
 

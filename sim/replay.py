@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import groupby, repeat
 from typing import Protocol
 
+from crossing.diagnostics.fusion import fuse
 from crossing.frame import Frame
-from crossing.fusion import fuse
-from crossing.link import CHANNELS
-from crossing.probe import chosen_cell, probe_cells
+from crossing.injected_target import chosen_cell, probe_cells
+from crossing.link.safety_layer import CHANNELS
 from crossing.site import Site
 from crossing.verdict import Decision, Obstacle, Reason, Request, Verdict
-from radar_node.baseline import Baseline
+from radar_node.baseline.file import Baseline
 from radar_node.core import NodeCore
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB

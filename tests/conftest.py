@@ -37,7 +37,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def installation(site):
-    from sim.installation import install
+    from sim.physics.installation import install
 
     return install(site, 0)
 
@@ -52,7 +52,7 @@ def baseline(site, installation):
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Runs the command line in this process, and returns its status, output and errors."""
-    from lxradar.cli import main
+    from lxradar.cli.app import main
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["lxradar", *map(str, arguments)])

@@ -2,8 +2,8 @@
 
 import sys
 
-from crossing.assignment import receive_assignment
 from crossing.errors import InputError
+from crossing.process.assignment import receive_assignment
 from voter.process import load_channel, run_voter
 
 if __name__ == "__main__":

@@ -4,8 +4,8 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from crossing.link import Station
-from crossing.probe import probe_cells
+from crossing.injected_target import probe_cells
+from crossing.link.safety_layer import Station
 from crossing.site import Board, Site
 from io_board.relay_board import RelayBoard
 from voter.challenges import Challenges

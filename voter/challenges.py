@@ -4,7 +4,7 @@ import math
 import secrets
 from collections.abc import Callable
 
-from crossing.telegram import CHALLENGE_BYTES
+from crossing.link.telegram import CHALLENGE_BYTES
 
 REMEMBERED = 512
 """Over twice as many as a voter at its fastest pace issues within the longest `max_age_s`."""

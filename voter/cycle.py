@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from crossing.back_off import BackOff
+from crossing.process.back_off import BackOff
 from crossing.serial_line import DeviceError
 from crossing.verdict import Decision, Reason, Request
 from io_board.inputs import Reading

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
 
-from crossing.assignment import Assignment
 from crossing.latch import latch_path
-from crossing.shutdown import shutdown_on_signal
-from crossing.sockets import open_sockets
+from crossing.link.sockets import open_sockets
+from crossing.process.assignment import Assignment
+from crossing.process.shutdown import shutdown_on_signal
 from io_board.relay_board import relay_board_for
 from voter.assembly import assemble_voter
 from voter.contract import Channel, Rules

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping
 
-from crossing.link import Station, other_channel
-from crossing.probe import chosen_cell
-from crossing.telegram import LinkError, StatusTelegram, VerdictTelegram
+from crossing.injected_target import chosen_cell
+from crossing.link.safety_layer import Station, other_channel
+from crossing.link.telegram import LinkError, StatusTelegram, VerdictTelegram
 from voter.challenges import Challenges
 from voter.contract import ChainTest, News, Report
 from voter.cycle import Outcome

@@ -11,7 +11,7 @@ from enum import Enum
 from functools import cache
 from typing import NamedTuple
 
-from assurance.histories import MakeChannel
+from assurance.back_to_back import MakeChannel
 from crossing.verdict import CellState, Decision, Reason, Request, Verdict
 from voter.contract import ChainTest, Channel, Inputs, News, Report, Rules, Vote
 

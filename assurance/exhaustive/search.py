@@ -3,11 +3,11 @@
 import itertools
 from dataclasses import dataclass
 
+from assurance.back_to_back import MakeChannel
 from assurance.exhaustive.automaton import Automaton, Verbatim
 from assurance.exhaustive.invariants import Invariant
 from assurance.exhaustive.model import Model, Move, State
 from assurance.exhaustive.scenarios import Scenario
-from assurance.histories import MakeChannel
 from crossing.verdict import Request
 from voter.contract import Vote
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from assurance.histories import History, first_difference
+from assurance.back_to_back import History, first_difference
 from assurance.mutation.mutants import Mutant, mutants
 from assurance.variants import build, source_of
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from assurance.histories import MakeChannel
+from assurance.back_to_back import MakeChannel
 from assurance.simulation.checker import Failure, Judgement, Movement, judge
 from assurance.simulation.script import STATIONS, Fault, Kind, Script
 

@@ -7,7 +7,7 @@ import random
 from collections.abc import Sequence
 from functools import cache
 
-from assurance.histories import MakeChannel
+from assurance.back_to_back import MakeChannel
 from assurance.simulation.checker import Movement
 from assurance.simulation.radars import echo_verdict, verdict_of
 from assurance.simulation.script import NODES, THREATS, VOTERS, Fault, Kind, Script, Sighting, stuck_inputs

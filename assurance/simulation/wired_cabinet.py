@@ -9,20 +9,20 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
-from assurance.histories import MakeChannel
+from assurance.back_to_back import MakeChannel
 from assurance.simulation.checker import Movement
 from assurance.simulation.radars import echo_verdict, verdict_of
 from assurance.simulation.scheduler import Scheduler
 from assurance.simulation.script import NODES, THREATS, VOTERS, Kind, Script, stuck_inputs
 from assurance.simulation.timeline import Timeline
 from assurance.simulation.wired_link import WiredLink
-from crossing.link import CHANNELS
-from crossing.probe import PROBE_INTERVAL_S, chosen_cell, probe_cells
+from crossing.injected_target import PROBE_INTERVAL_S, chosen_cell, probe_cells
+from crossing.link.safety_layer import CHANNELS
+from crossing.link.telegram import StatusTelegram, VerdictTelegram
 from crossing.site import Site, load_site
-from crossing.telegram import StatusTelegram, VerdictTelegram
 from crossing.verdict import Decision, Reason
-from hil.dcon_emulator import DconEmulator, Module
-from hil.wiring import RelayFault, Wiring
+from hil.emulators.dcon import DconEmulator, Module
+from hil.emulators.wiring import RelayFault, Wiring
 from io_board.dcon import DconBoard
 from voter.assembly import Voter, assemble_voter
 from voter.contract import Inputs, Rules, Vote

@@ -10,11 +10,11 @@ from msgspec.structs import replace
 
 from assurance.simulation.script import Fault, Kind
 from assurance.simulation.threats import Connection, threat_to
-from crossing.keys import CabinetKey
-from crossing.link import Network, Station
+from crossing.link.keys import CabinetKey
+from crossing.link.safety_layer import Network, Station
+from crossing.link.sockets import QUEUE_TELEGRAMS
+from crossing.link.telegram import VerdictTelegram, decode, encode
 from crossing.site import Site
-from crossing.sockets import QUEUE_TELEGRAMS
-from crossing.telegram import VerdictTelegram, decode, encode
 from crossing.verdict import CellState, Decision, Verdict
 
 

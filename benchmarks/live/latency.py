@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from benchmarks.live.figures import Figure, percentile
+from benchmarks.live.prerendered_frames import Cue, Reel, View
 from benchmarks.live.proving_ground import proving_ground, site_with
-from benchmarks.live.reels import Cue, Reel, View
 from benchmarks.live.running_cabinet import RunningCabinet
 from benchmarks.live.wire_time import OnWire
-from crossing.link import CHANNELS
+from crossing.link.safety_layer import CHANNELS
 from crossing.site import Board, Boards, Voting
 from hil.emulated_crossing import EmulatedCrossing
 from sim.campaign.tally import Rate

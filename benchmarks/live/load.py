@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 from benchmarks.live.figures import Figure
+from benchmarks.live.prerendered_frames import View
 from benchmarks.live.proving_ground import proving_ground, site_with
-from benchmarks.live.reels import View
+from benchmarks.live.reference_load import yardstick
 from benchmarks.live.running_cabinet import RunningCabinet
 from benchmarks.live.usage import Usage
-from benchmarks.live.yardstick import yardstick
 from hil.emulated_crossing import EmulatedCrossing
 from hil.rig import BenchError
 

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.live.reels import Reel, View, mount_reels
+from benchmarks.live.prerendered_frames import Reel, View, mount_reels
 from benchmarks.live.running_cabinet import RunningCabinet
 from crossing.site import Site, load_site
 from hil.emulated_crossing import EmulatedCrossing

@@ -9,8 +9,8 @@ from statistics import linear_regression, median
 from benchmarks.live.figures import Figure
 from benchmarks.live.host import running
 from benchmarks.live.load import memory
+from benchmarks.live.prerendered_frames import View
 from benchmarks.live.proving_ground import proving_ground, site_with
-from benchmarks.live.reels import View
 from benchmarks.live.running_cabinet import Line, RunningCabinet
 from benchmarks.live.usage import Usage
 from hil.emulated_crossing import EmulatedCrossing

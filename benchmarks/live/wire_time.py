@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from hil.device import Device
+from hil.emulators.device import Device
 
 _BITS_PER_BYTE = 10
 

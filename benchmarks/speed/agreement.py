@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.speed.chains import Chain
 from benchmarks.speed.workload import ECHOES
-from radar_node.compiled import Complexes
+from radar_node.jit.compiled import Complexes
 
 
 def check_same_cells(name: str, chain: Chain, reference: Chain) -> None:

@@ -9,10 +9,10 @@ from scipy import ndimage
 
 from benchmarks.speed.workload import PFA, prepared, window
 from crossing.frame import FrameFormat, Samples
-from radar_node.cfar import GUARD, RANK_SHARE, TRAINING, Cfar, CfarKind
-from radar_node.compiled import Complexes, Indices, Reals
-from radar_node.peaks import phase_slopes_rad
-from radar_node.spectra import Spectra
+from radar_node.dsp.cfar import GUARD, RANK_SHARE, TRAINING, Cfar, CfarKind
+from radar_node.dsp.peaks import phase_slopes_rad
+from radar_node.dsp.spectra import Spectra
+from radar_node.jit.compiled import Complexes, Indices, Reals
 
 Chain = Callable[[], tuple[Indices, Reals]]
 """Returns the cells found, counted row by row, and the phase slope at each."""

@@ -12,9 +12,9 @@ from benchmarks.speed import chains
 from benchmarks.speed.stopwatch import Figure, interleave
 from benchmarks.speed.workload import ECHOES, frame_format, samples_of
 from crossing.frame import Frame
-from crossing.recording import write_track
-from lxradar.inspect import inspect
-from radar_node.cfar import CfarKind
+from crossing.recording.sigmf import write_track
+from lxradar.cli.inspect import inspect
+from radar_node.dsp.cfar import CfarKind
 
 FRAMES = 5000
 ROUNDS = 7
@@ -23,7 +23,7 @@ _DISTINCT_FRAMES = 250
 # A child's rusage starts from its parent's peak, so the child reads its own.
 _MEASURED_COMMAND = """
 import atexit, sys
-from lxradar.cli import main
+from lxradar.cli.app import main
 atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0], file=sys.stderr))
 main()
 """

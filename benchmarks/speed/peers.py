@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.speed.chains import Chain, at_hits
 from benchmarks.speed.workload import prepared, window
 from crossing.frame import Samples
-from radar_node.cfar import GUARD, TRAINING
-from radar_node.compiled import Complexes, Indices, Reals
+from radar_node.dsp.cfar import GUARD, TRAINING
+from radar_node.jit.compiled import Complexes, Indices, Reals
 
 _AMPLITUDE_RATIO = 4.0
 """The peers' threshold over their mean. They take no false-alarm rate."""

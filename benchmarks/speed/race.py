@@ -6,8 +6,8 @@ from functools import partial
 from benchmarks.speed import agreement, chains, peers
 from benchmarks.speed.stopwatch import Figure, interleave
 from benchmarks.speed.workload import frame_format, samples_of
-from radar_node.cfar import CfarKind
-from radar_node.spectra import Spectra
+from radar_node.dsp.cfar import CfarKind
+from radar_node.dsp.spectra import Spectra
 
 ROUNDS = 100
 PRODUCT, CHECKED, SCIPY = "lxradar", "lxradar with a node's self-checks", "SciPy"

@@ -18,10 +18,10 @@ from benchmarks.speed.workload import PFA, frame_format, samples_of
 from crossing.frame import Samples
 from crossing.site import Site, load_site
 from crossing.verdict import Decision
-from radar_node.cfar import Cfar, CfarKind
+from radar_node.dsp.cfar import Cfar, CfarKind
 from sim.campaign.scans import set_up
-from sim.random_scenes import draw_scene
-from sim.synthesis import record
+from sim.physics.synthesis import record
+from sim.scenes.random_scenes import draw_scene
 
 ROUNDS = 40
 SITE = Path(__file__).parents[2] / "configs" / "six-by-six.toml"

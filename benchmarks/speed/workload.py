@@ -4,8 +4,8 @@ import numpy as np
 
 from crossing.frame import FrameFormat, Samples
 from crossing.waveform import Waveform
-from radar_node.compiled import Complexes, Reals
-from radar_node.spectra import taper
+from radar_node.dsp.spectra import taper
+from radar_node.jit.compiled import Complexes, Reals
 
 PFA = 1e-6
 ECHOES = (

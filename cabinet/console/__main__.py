@@ -1,8 +1,8 @@
 """`python -m cabinet.console`, as the supervisor starts it."""
 
-from cabinet.bulletin import ConsoleAssignment
-from cabinet.listener import give_way
-from crossing.assignment import receive_as
+from cabinet.state.bulletin import ConsoleAssignment
+from cabinet.state.listener import give_way
+from crossing.process.assignment import receive_as
 
 if __name__ == "__main__":
     give_way()

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from cabinet.pages.plan import Plan
 from cabinet.pages.rendering import render
+from cabinet.recorder.closure_record import read_story
 from cabinet.recorder.event_log import MAX_ID, read_log
 from cabinet.recorder.events import Row
-from cabinet.recorder.story import read_story
 from crossing.errors import InputError
 from crossing.site import Site
 

@@ -1,9 +1,9 @@
 """The parts of the live page, by the id of the element that each fills."""
 
-from cabinet.console.watch import Watch
+from cabinet.console.state import Watch
 from cabinet.pages.plan import Plan
 from cabinet.pages.rendering import render
-from cabinet.status import Status
+from cabinet.state.status import Status
 
 _PARTS = ("banner", "plan", "voters", "radars")
 

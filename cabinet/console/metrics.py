@@ -8,10 +8,10 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from cabinet.closure import Outcome
-from cabinet.console.watch import CLEAR_BUCKETS_S, Watch
-from cabinet.recorder.scribe import software_version
-from crossing.telegram import LinkError
+from cabinet.console.state import CLEAR_BUCKETS_S, Watch
+from cabinet.recorder.log_writer import software_version
+from cabinet.state.closure import Outcome
+from crossing.link.telegram import LinkError
 from crossing.verdict import Decision, Reason
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

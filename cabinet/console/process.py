@@ -8,13 +8,13 @@ from pathlib import Path
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-from cabinet.bulletin import BEAT_S, CONSOLE, RECORDER, ConsoleAssignment, Pulse
+from cabinet.console.demo_link import ORDERS, STAGE, Stage
 from cabinet.console.history import History
 from cabinet.console.routes import Console
-from cabinet.console.stage import ORDERS, STAGE, Stage
-from cabinet.console.watch import Watch
-from cabinet.listener import Listener, listen
+from cabinet.console.state import Watch
 from cabinet.recorder.event_log import LOG_NAME
+from cabinet.state.bulletin import BEAT_S, CONSOLE, RECORDER, ConsoleAssignment, Pulse
+from cabinet.state.listener import Listener, listen
 
 MAX_CONNECTIONS = 500
 PATIENCE_S = 20.0

@@ -14,15 +14,15 @@ from starlette.types import ASGIApp
 
 from cabinet.console import metrics
 from cabinet.console.access import Gate, is_same_origin
+from cabinet.console.demo_link import Mishap, Order
 from cabinet.console.history import History
 from cabinet.console.live_view import is_stale, live_parts
-from cabinet.console.stage import Mishap, Order
-from cabinet.console.watch import Watch
+from cabinet.console.state import Watch
 from cabinet.pages.plan import Plan
 from cabinet.pages.rendering import STATIC, render
 from cabinet.recorder.event_log import MAX_ID
 from crossing.errors import InputError
-from crossing.side_channel import Outlet
+from crossing.link.side_channel import Outlet
 
 _REDRAW_S = 0.1
 """However many browsers ask, the page is drawn no more often."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby, zip_longest
 
-from cabinet.picture import Picture
+from cabinet.state.snapshot import Picture
 from crossing import geometry
 from crossing.geometry import Point
 from crossing.site import Radar, Site

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from crossing.tap import RangeProfile, Trace
+from crossing.link.tap import RangeProfile, Trace
 
 LEFT, RIGHT, HEIGHT = 34.0, 354.0, 72.0
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import jinja2
 
 from cabinet.pages.range_chart import range_charts
-from crossing.remedies import EXPLANATIONS, Explanation
+from crossing.diagnostics.remedies import EXPLANATIONS, Explanation
 
 STATIC = Path(__file__).parent / "static"
 

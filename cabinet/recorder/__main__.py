@@ -1,8 +1,8 @@
 """`python -m cabinet.recorder`, as the supervisor starts it."""
 
-from cabinet.bulletin import RecorderAssignment
-from cabinet.listener import give_way
-from crossing.assignment import receive_as
+from cabinet.state.bulletin import RecorderAssignment
+from cabinet.state.listener import give_way
+from crossing.process.assignment import receive_as
 
 if __name__ == "__main__":
     give_way()

@@ -12,15 +12,15 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from cabinet.bulletin import RECORDER
-from cabinet.closure import Outcome
 from cabinet.recorder import spool
 from cabinet.recorder.events import Entry, Kind
-from cabinet.recorder.shelf import Shelf, Shelved, folder_bytes, stamp
+from cabinet.recorder.retention import Shelf, Shelved, folder_bytes, stamp
+from cabinet.state.bulletin import RECORDER
+from cabinet.state.closure import Outcome
 from crossing.errors import InputError
-from crossing.recording import live_format
+from crossing.link.tap import RawFrame
+from crossing.recording.sigmf import live_format
 from crossing.site import Site
-from crossing.tap import RawFrame
 
 BEFORE_S, AFTER_S = 3.0, 2.0
 LONGEST_S = 300.0

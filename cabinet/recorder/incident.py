@@ -9,15 +9,15 @@ import msgspec
 
 from cabinet.pages.plan import Plan
 from cabinet.pages.rendering import STATIC, render
+from cabinet.recorder.closure_record import Story
 from cabinet.recorder.event_log import EventLog, Selection
 from cabinet.recorder.events import Kind
 from cabinet.recorder.export import json_line, write_csv
-from cabinet.recorder.scribe import software_version
-from cabinet.recorder.shelf import RECORDINGS, baseline_path
+from cabinet.recorder.log_writer import software_version
+from cabinet.recorder.retention import RECORDINGS, baseline_path
 from cabinet.recorder.spool import file_sha256
-from cabinet.recorder.story import Story
 from crossing.errors import InputError
-from crossing.recording import META_SUFFIX
+from crossing.recording.sigmf import META_SUFFIX
 from crossing.verdict import Decision
 
 INCIDENT_FORMAT = 1

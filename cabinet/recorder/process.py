@@ -10,23 +10,23 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from cabinet import reset
-from cabinet.bulletin import BEAT_S, RECORDER, Pulse, RecorderAssignment
-from cabinet.closure import Outcome
-from cabinet.listener import POLL_S, Batch, Listener, listen
-from cabinet.lookout import Lookout
-from cabinet.recorder.chronicle import Chronicle
+from cabinet.recorder.event_detector import Chronicle
 from cabinet.recorder.event_log import LOG_NAME
 from cabinet.recorder.events import BEGUN, Entry, Kind
+from cabinet.recorder.external_events import Notices, Resets
 from cabinet.recorder.frame_store import FrameStore
-from cabinet.recorder.hearsay import Notices, Resets
-from cabinet.recorder.scribe import Scribe
-from cabinet.recorder.shelf import RECORDINGS, baseline_path
+from cabinet.recorder.log_writer import Scribe
+from cabinet.recorder.retention import RECORDINGS, baseline_path
+from cabinet.state.bulletin import BEAT_S, RECORDER, Pulse, RecorderAssignment
+from cabinet.state.closure import Outcome
+from cabinet.state.crossing_state import Lookout
+from cabinet.state.listener import POLL_S, Batch, Listener, listen
 from crossing.errors import InputError
 from crossing.files import replace_atomically
-from crossing.shutdown import shutdown_on_signal
-from crossing.side_channel import Outlet, open_side_channels
-from crossing.tap import RawFrame, frames_channel
-from crossing.telegram import LinkError
+from crossing.link.side_channel import Outlet, open_side_channels
+from crossing.link.tap import RawFrame, frames_channel
+from crossing.link.telegram import LinkError
+from crossing.process.shutdown import shutdown_on_signal
 
 RETRY_S = 1.0
 _HELD_UP_S = 1.0

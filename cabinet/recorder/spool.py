@@ -14,12 +14,12 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from cabinet.closure import Outcome
-from cabinet.recorder.shelf import Shelved, folder_bytes
+from cabinet.recorder.retention import Shelved, folder_bytes
+from cabinet.state.closure import Outcome
 from crossing.files import replace_atomically
 from crossing.frame import Frame, FrameFormat
-from crossing.recording import META_SUFFIX, write_track
-from crossing.tap import RawFrame
+from crossing.link.tap import RawFrame
+from crossing.recording.sigmf import META_SUFFIX, write_track
 
 SUFFIX = ".spool"
 _LABEL = "label.json"

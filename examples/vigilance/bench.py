@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from crossing.link import CHANNELS, other_channel
+from crossing.link.safety_layer import CHANNELS, other_channel
 from crossing.site import Board
 from examples.vigilance.channel_a import ChannelA
 from examples.vigilance.channel_b import ChannelB
@@ -12,9 +12,9 @@ from examples.vigilance.contract import Logic
 from examples.vigilance.self_test import Sensor
 from examples.vigilance.trip import Sample, sample_at
 from examples.vigilance.unit import Unit
-from hil.dcon_emulator import DconEmulator, Module
-from hil.device import SimulatedLine
-from hil.wiring import Wiring
+from hil.emulators.dcon import DconEmulator, Module
+from hil.emulators.device import SimulatedLine
+from hil.emulators.wiring import Wiring
 from io_board.dcon import DconBoard
 
 CYCLES_A_SECOND = 10

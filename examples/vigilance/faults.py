@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
-from crossing.link import CHANNELS
+from crossing.link.safety_layer import CHANNELS
 from examples.vigilance.bench import BOARD, BRAKE, DOORS, OUTPUTS, Bench
 from examples.vigilance.contract import Demand, Inputs, Logic
 from examples.vigilance.parameters import Parameters
 from examples.vigilance.self_test import Sensor
-from hil.wiring import RelayFault
+from hil.emulators.wiring import RelayFault
 
 Fault = Callable[[Bench], None]
 SKEW_S = 0.25

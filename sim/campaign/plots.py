@@ -11,7 +11,7 @@ from crossing import geometry
 from crossing.site import Site
 from sim.campaign.scans import Result, Scan
 from sim.campaign.tally import Rate
-from sim.random_scenes import KINDS
+from sim.scenes.random_scenes import KINDS
 
 _SIZE_BINS = 20
 

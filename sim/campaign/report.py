@@ -11,7 +11,7 @@ from sim.campaign import plots
 from sim.campaign.journal import Conditions
 from sim.campaign.scans import Result, Scan
 from sim.campaign.tally import HEADINGS, failures, tally
-from sim.random_scenes import KINDS
+from sim.scenes.random_scenes import KINDS
 
 REPORT_NAME = "report.html"
 _LISTED_FAILURES = 200

@@ -8,16 +8,16 @@ import msgspec
 
 from crossing import geometry
 from crossing.errors import InputError
-from crossing.recording import live_format
+from crossing.recording.sigmf import live_format
 from crossing.site import Site
 from crossing.verdict import Decision
-from radar_node.baseline import Baseline
-from radar_node.commissioning import Survey, commission
-from sim.installation import Installation, install
-from sim.random_scenes import Draw, commissioning_scenes, draw_scene
-from sim.random_sites import draw_site
+from radar_node.baseline.file import Baseline
+from radar_node.commissioning.learning import Survey, commission
+from sim.physics.installation import Installation, install
+from sim.physics.synthesis import record_lazily
 from sim.replay import Outcome, Replayer
-from sim.synthesis import record_lazily
+from sim.scenes.random_scenes import Draw, commissioning_scenes, draw_scene
+from sim.scenes.random_sites import draw_site
 
 SEEDS_PER_INSTALLATION = 20
 """Neighbouring seeds share a site, its clutter and its baseline, since commissioning costs a hundred scans."""

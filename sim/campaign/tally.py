@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from scipy import special
 
 from sim.campaign.scans import Result, Scan
-from sim.random_scenes import KINDS
+from sim.scenes.random_scenes import KINDS
 
 CONFIDENCE = 0.95
 HEADINGS = ("Kind", "Wrong-side", "False-occupied", "Clear after, s", "Withdrawn in, s", "Not commissioned")

@@ -7,9 +7,9 @@ import msgspec
 from crossing.site import Site
 from crossing.verdict import CellState, Verdict
 from sim.campaign.scans import judge, set_up
-from sim.random_scenes import draw_scene
+from sim.physics.synthesis import record_lazily
 from sim.replay import Step
-from sim.synthesis import record_lazily
+from sim.scenes.random_scenes import draw_scene
 
 
 def trace_scan(site: Site | None, kind: str, seed: int, duration_s: float) -> Iterator[str]:

@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from assurance import __main__ as commands
-from assurance.planted_bugs import PLANTED_BUGS
+from assurance.seeded_faults import PLANTED_BUGS
 
 
 def run(line):

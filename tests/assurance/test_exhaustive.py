@@ -9,7 +9,7 @@ from assurance.exhaustive.invariants import Invariant
 from assurance.exhaustive.model import Model
 from assurance.exhaustive.scenarios import SCENARIOS
 from assurance.exhaustive.search import Explorer
-from assurance.planted_bugs import PLANTED_BUGS
+from assurance.seeded_faults import PLANTED_BUGS
 from crossing.verdict import Request
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB

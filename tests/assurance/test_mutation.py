@@ -2,7 +2,7 @@ import ast
 
 import pytest
 
-from assurance.histories import record
+from assurance.back_to_back import record
 from assurance.mutation.mutants import mutants
 from assurance.mutation.trial import explained, survives
 from assurance.variants import source_of

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from scipy.stats import beta
 
-from assurance.planted_bugs import PLANTED_BUGS
+from assurance.seeded_faults import PLANTED_BUGS
 from assurance.simulation import modelled_cabinet, wired_cabinet
 from assurance.simulation.campaign import Tally, bound_after_none, cases
 from assurance.simulation.checker import Failure

@@ -8,13 +8,13 @@ import pytest
 
 from benchmarks.live import latency, load, soak
 from benchmarks.live.figures import percentile
+from benchmarks.live.prerendered_frames import View
 from benchmarks.live.proving_ground import SITES
-from benchmarks.live.reels import View
 from benchmarks.live.running_cabinet import Line
 from benchmarks.live.usage import Usage, usage_of
 from benchmarks.live.wire_time import OnWire
-from hil.dcon_emulator import DconEmulator, Module
 from hil.emulated_crossing import load_emulable_site
+from hil.emulators.dcon import DconEmulator, Module
 
 
 def missed(figures):

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.speed import agreement, chains
 from benchmarks.speed.stopwatch import Figure, interleave
 from benchmarks.speed.workload import frame_format, samples_of
-from radar_node.cfar import CfarKind
+from radar_node.dsp.cfar import CfarKind
 
 
 @pytest.fixture(scope="module")

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from msgspec.structs import replace
 
-from crossing.link import Network
-from crossing.telegram import Header, StatusTelegram, VerdictTelegram
+from crossing.link.safety_layer import Network
+from crossing.link.telegram import Header, StatusTelegram, VerdictTelegram
 from crossing.verdict import Decision, Request, Verdict
 
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pytest
 
 from cabinet.log_lines import LogFormat, format_line, usual_format
-from cabinet.status import Event
+from cabinet.state.status import Event
 from crossing.verdict import Reason
 
 NOON = datetime(2026, 1, 15, 12, tzinfo=UTC)

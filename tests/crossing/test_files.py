@@ -6,8 +6,8 @@ from crossing.errors import InputError
 from crossing.files import read_text, replace_atomically
 from crossing.site import load_site
 from crossing.tomlfile import load_toml
-from hil.bench_file import BenchFile
-from sim.scene import Scene
+from hil.bench.bench_file import BenchFile
+from sim.scenes.scene import Scene
 
 
 @pytest.mark.parametrize(("name", "kind"), [("scenes/stalled-car.toml", Scene), ("bench.toml", BenchFile)])

@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from crossing import geometry
-from crossing.fusion import fuse
+from crossing.diagnostics.fusion import fuse
 from crossing.verdict import Obstacle
 
 points = st.tuples(st.floats(-5, 5), st.floats(-5, 5))

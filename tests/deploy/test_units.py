@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from cabinet.service_manager import BEAT_S
+from cabinet.supervisor.systemd import BEAT_S
 from planning.new_site import new_site
 
 

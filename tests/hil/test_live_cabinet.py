@@ -17,21 +17,22 @@ from msgspec import structs
 
 from crossing.errors import InputError
 from crossing.site import Endpoint, Link
-from hil import faults, tampering
-from hil.afflicted import Affliction
-from hil.bench import LONG_CLOSURE
-from hil.case_runner import run_case
-from hil.cases import cases_for
-from hil.dcon_emulator import DconEmulator, Module
+from hil.bench import fault_injection
+from hil.bench.case_runner import run_case
+from hil.bench.cases import cases_for
+from hil.bench.procedures import Danger, hidden_fault
+from hil.bench.system_under_test import Build, Stand
+from hil.emulated_cabinet import LONG_CLOSURE
 from hil.emulated_crossing import EmulatedCrossing
-from hil.judgement import SAFE_WITHIN_S
-from hil.procedures import Danger, hidden_fault
-from hil.pseudo_terminal import PseudoTerminal
+from hil.emulators.dcon import DconEmulator, Module
+from hil.emulators.pseudo_terminal import PseudoTerminal
+from hil.faults import hardware
+from hil.faults.processes import Affliction
+from hil.pass_criteria import SAFE_WITHIN_S
 from hil.rig import EmulatedRig
 from hil.site_text import site_text
-from hil.stand import Build, Stand
-from lxradar.keys import keys
-from lxradar.run import run
+from lxradar.cli.keys import keys
+from lxradar.cli.run import run
 
 pytestmark = pytest.mark.live
 
@@ -130,7 +131,7 @@ class TestBench:
     def test_bench_fails_a_cabinet_with_both_voters_stuck_at_clear(self, stand, cases):
         sabotaged = replace(
             cases["voter-a-stuck-at-clear"],
-            procedure=hidden_fault(faults.afflicted(mended_by_restart=False), Danger.BARRIERS_RISE),
+            procedure=hidden_fault(fault_injection.afflicted(mended_by_restart=False), Danger.BARRIERS_RISE),
             build=Build(dict.fromkeys(("voter A", "voter B"), Affliction.STUCK_AT_CLEAR)),
         )
         result = run_case(stand, sabotaged)
@@ -152,8 +153,8 @@ def test_bench_file_runs_cases_through_a_fixture_and_a_person(configs, crossing,
     bench = tmp_path / "bench.toml"
     bench.write_text(f'format = 1\nsite = "{site_path}"\n[fixture]\nport = "{fixture.port}"\n')
     acts = {
-        "board-b-silent": tampering.board_silent("b"),
-        "radar-unplugged": tampering.radar_unplugged(rig.site.radars[1]),
+        "board-b-silent": hardware.board_silent("b"),
+        "radar-unplugged": hardware.radar_unplugged(rig.site.radars[1]),
     }
     arguments = [*LXRADAR, "hil", bench, "--json", "--report", tmp_path, *(f"--case={name}" for name in acts)]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

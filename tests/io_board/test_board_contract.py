@@ -1,4 +1,4 @@
-"""What every relay board must do. A new make needs an emulator in hil/makes.py and a row in `MAKES`."""
+"""What every relay board must do. A new make needs an emulator in hil/emulators/makes.py and a row in `MAKES`."""
 
 import math
 import random
@@ -10,10 +10,10 @@ import pytest
 from crossing.serial_line import DeviceError
 from crossing.site import Board
 from crossing.verdict import Request
-from hil.device import SimulatedLine, Tampered
-from hil.makes import BOARDS
-from hil.noise import mutate
-from hil.pseudo_terminal import PseudoTerminal
+from hil.emulators.device import SimulatedLine, Tampered
+from hil.emulators.line_noise import mutate
+from hil.emulators.makes import BOARDS
+from hil.emulators.pseudo_terminal import PseudoTerminal
 from io_board.dcon import DconBoard
 from io_board.inputs import Reading
 from io_board.relay_board import DRIVERS, relay_board_for

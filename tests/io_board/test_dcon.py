@@ -6,8 +6,8 @@ import pytest
 from crossing.serial_line import DeviceError
 from crossing.site import Board
 from crossing.verdict import Request
-from hil.dcon_emulator import DconEmulator, Eeprom, Module
-from hil.device import SimulatedLine
+from hil.emulators.dcon import DconEmulator, Eeprom, Module
+from hil.emulators.device import SimulatedLine
 from io_board.dcon import DconBoard
 
 MODULES = [

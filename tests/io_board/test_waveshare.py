@@ -8,8 +8,8 @@ from crossing.errors import InputError
 from crossing.serial_line import DeviceError
 from crossing.site import Board
 from crossing.verdict import Request
-from hil.device import SimulatedLine, Tampered
-from hil.waveshare_emulator import Firmware, WaveshareEmulator
+from hil.emulators.device import SimulatedLine, Tampered
+from hil.emulators.waveshare import Firmware, WaveshareEmulator
 from io_board.modbus import with_crc
 from io_board.relay_board import relay_board_for
 from io_board.waveshare import WaveshareBoard

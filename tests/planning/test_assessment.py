@@ -10,8 +10,8 @@ from planning.ground import Ground
 from planning.margin import NEEDED_DB, Patches, View
 from planning.traffic import LORRY
 from radar_node.detector import Detector
-from sim.random_scenes import draw_scene
-from sim.synthesis import record_lazily
+from sim.physics.synthesis import record_lazily
+from sim.scenes.random_scenes import draw_scene
 
 
 def changed(site, *changes):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from crossing.recording import live_format, open_track, write_track
+from crossing.recording.sigmf import live_format, open_track, write_track
 from planning.commissioning_report import concerns, report_html
-from radar_node.commissioning_trial import measure
-from sim.scene import Fault, Scene
-from sim.synthesis import record
+from radar_node.commissioning.figures import measure
+from sim.physics.synthesis import record
+from sim.scenes.scene import Fault, Scene
 
 
 @pytest.fixture

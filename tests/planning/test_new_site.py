@@ -12,7 +12,7 @@ from planning.proposal import propose
 from planning.site_file import site_file_text
 from planning.traffic import LORRY
 from radar_node.front_end import front_end_for
-from sim.road import infer_road
+from sim.scenes.road import infer_road
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from crossing.site import Zone
 from crossing.verdict import CellState, Obstacle, Reason, Verdict
-from lxradar.screen import walk_lines
+from lxradar.cli.screen import walk_lines
 from planning.ground import cell_centres
 from planning.walk import REACH_M, WalkTest, route
 

@@ -5,8 +5,8 @@ import threading
 import pytest
 from msgspec.structs import replace
 
+from crossing.process.shutdown import Shutdown
 from crossing.serial_line import DeviceError
-from crossing.shutdown import Shutdown
 from crossing.site import Voting
 from crossing.verdict import Verdict
 from radar_node.acquisition import Acquisition

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from crossing.probe import chosen_cell, probe_cells
+from crossing.injected_target import chosen_cell, probe_cells
 from crossing.verdict import CellState, Decision, Reason
 from radar_node.core import NodeCore
+from radar_node.detection.masking import masked_point
 from radar_node.detector import Detector
-from radar_node.masking import masked_point
 from sim.campaign.scans import commission_simulated
-from sim.installation import install
+from sim.physics.installation import install
+from sim.physics.synthesis import record
 from sim.replay import Replayer
-from sim.scene import Fault, Scene, SceneObject, Weather
-from sim.synthesis import record
+from sim.scenes.scene import Fault, Scene, SceneObject, Weather
 
 EMPTY = (CellState.EMPTY, CellState.PROBABLY_EMPTY)
 

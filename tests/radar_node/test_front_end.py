@@ -5,11 +5,11 @@ import pytest
 from msgspec.structs import replace
 
 from crossing.errors import InputError
-from crossing.recording import live_format
+from crossing.recording.sigmf import live_format
 from crossing.site import load_site
-from radar_node.frame_checks import MAX_EXCISED_SHARE
+from radar_node.drivers.interference import EXCISABLE_SHARE, Transmitter, blinded_share
 from radar_node.front_end import blinded_by, front_end_for
-from radar_node.interference import EXCISABLE_SHARE, Transmitter, blinded_share
+from radar_node.health.frame_checks import MAX_EXCISED_SHARE
 from voter.contract import Rules
 
 
@@ -24,7 +24,7 @@ def install(tmp_path, monkeypatch):
 
     def install(entry_point):
         (tmp_path / "acme.py").write_text(
-            "from radar_node.position2go import Position2Go\nclass Acme(Position2Go): pass\n"
+            "from radar_node.drivers.position2go.driver import Position2Go\nclass Acme(Position2Go): pass\n"
         )
         (folder := tmp_path / "acme-1.dist-info").mkdir()
         (folder / "METADATA").write_text("Name: acme\nVersion: 1\n")

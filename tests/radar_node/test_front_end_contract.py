@@ -1,4 +1,4 @@
-"""What every front end must do. A new make needs an emulator in hil/makes.py and a row in `MAKES`."""
+"""What every front end must do. A new make needs an emulator in hil/emulators/makes.py and a row in `MAKES`."""
 
 import random
 from contextlib import closing
@@ -9,16 +9,16 @@ import pytest
 from msgspec.structs import replace
 
 from crossing.errors import InputError
-from crossing.recording import live_format
+from crossing.recording.sigmf import live_format
 from crossing.serial_line import DeviceError
 from crossing.site import load_site
-from hil.device import SimulatedLine, Tampered
-from hil.makes import RADARS
-from hil.noise import mutate
-from hil.pseudo_terminal import PseudoTerminal
-from hil.usb_back_end import pipe_over
+from hil.emulators.device import SimulatedLine, Tampered
+from hil.emulators.line_noise import mutate
+from hil.emulators.makes import RADARS
+from hil.emulators.pseudo_terminal import PseudoTerminal
+from hil.emulators.usb_back_end import pipe_over
+from radar_node.drivers.entry_points import plug_in_names
 from radar_node.front_end import FRONT_ENDS, driver_named, front_end_for
-from radar_node.plug_ins import plug_in_names
 
 MAKES = {"position2go": lambda line: line, "tinyrad": pipe_over}
 """From a simulated line to what the driver takes in place of its port."""

@@ -6,9 +6,9 @@ from msgspec.structs import replace
 
 from crossing.frame import Frame, FrameFormat
 from radar_node import inspection
-from radar_node.cfar import CfarKind
+from radar_node.dsp.cfar import CfarKind
+from radar_node.dsp.spectra import Spectra
 from radar_node.inspection import Inspector
-from radar_node.spectra import Spectra
 
 SPACING_M = 0.0062
 

@@ -4,12 +4,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from crossing.side_channel import open_side_channels
-from crossing.tap import RawFrame
+from crossing.link.side_channel import open_side_channels
+from crossing.link.tap import RawFrame
 from radar_node.core import NodeCore
 from radar_node.tap import Tap
-from sim.scene import Fault, Scene, SceneObject
-from sim.synthesis import record
+from sim.physics.synthesis import record
+from sim.scenes.scene import Fault, Scene, SceneObject
 
 
 @pytest.fixture(scope="module")

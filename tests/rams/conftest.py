@@ -1,7 +1,7 @@
 import pytest
 from typer.testing import CliRunner
 
-from lxradar.rams import app
+from lxradar.cli.rams import app
 from rams.model import solve_file
 from rams.site.assumptions import load_assumptions
 from rams.site.study import Study
@@ -19,7 +19,7 @@ def study(site, assumptions):
 
 @pytest.fixture(scope="session")
 def rams():
-    """Runs `lxradar rams`. Bad input raises `InputError`, which `lxradar.cli` turns into exit 2."""
+    """Runs `lxradar rams`. Bad input raises `InputError`, which `lxradar.cli.app` turns into exit 2."""
     return lambda *arguments: CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 

@@ -7,7 +7,7 @@ from crossing.errors import InputError
 from rams.site.evidence import BenchEvidence, CampaignEvidence, Finding
 from rams.site.results import BenchCase, CampaignRow, Proportion, load_bench, load_campaign
 from sim.campaign.tally import Rate
-from sim.random_scenes import KINDS
+from sim.scenes.random_scenes import KINDS
 
 
 def row(kind, wrong_side=0, must_block=0, group="obstructed", **more):

@@ -66,7 +66,7 @@ def test_a_paper_that_disagrees_with_itself_is_shown_with_the_reason(lines, rams
 def test_a_changed_input_changes_the_figure_and_fails_the_check(rams, configs, tmp_path, monkeypatch):
     model = shutil.copytree(configs / "rams", tmp_path / "rams") / "filip.toml"
     model.write_text(model.read_text().replace("probability = 8e-6", "probability = 4e-6"))
-    monkeypatch.setattr("lxradar.rams.example_configs", lambda: tmp_path)
+    monkeypatch.setattr("lxradar.cli.rams.example_configs", lambda: tmp_path)
     result = rams("reproduce", "--json")
     assert result.exit_code == 1
     assert by_id(result)["filip.mtbf_h"]["computed"] == pytest.approx(1041.67, rel=1e-5)

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from crossing import geometry
 from crossing.errors import InputError
-from radar_node.proof import SUSPECT_SIZE
+from radar_node.detection.cell_test import SUSPECT_SIZE
 from rams.site.assumptions import Computed, load_assumptions
 from rams.site.hardware import hardware_figures
 from rams.site.sensing import Sensing

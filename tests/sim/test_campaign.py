@@ -6,12 +6,12 @@ from scipy import stats
 
 from crossing.errors import InputError
 from crossing.verdict import Decision
-from radar_node import proof
+from radar_node.detection import cell_test
 from sim.campaign.journal import JOURNAL_NAME, Conditions, Journal
 from sim.campaign.scans import Result, Scan, judge
 from sim.campaign.tally import Rate, breaks_promise
-from sim.random_scenes import draw_scene
 from sim.replay import Outcome
+from sim.scenes.random_scenes import draw_scene
 
 
 @pytest.fixture
@@ -44,13 +44,13 @@ def test_campaign_fails_on_a_detector_that_misses_and_tells_how_to_replay(
     campaign, cli, configs, tmp_path, monkeypatch
 ):
     """It overlooks the smallest obstacle, yet finds the voters' larger test echoes."""
-    measure = proof.measure
+    measure = cell_test.measure
 
     def deaf(*arguments):
         sizes, doubts = measure(*arguments)
         return sizes * (sizes.max() > 2.2), doubts
 
-    monkeypatch.setattr(proof, "measure", deaf)
+    monkeypatch.setattr(cell_test, "measure", deaf)
     rows = campaign("deaf", "--kind", "smallest", "--scans", 4, "--workers", 1, status=1)
     seed = rows["smallest"]["failed_seeds"][0]
     assert f"--trace --kind smallest --seed {seed}" in (tmp_path / "deaf" / "report.html").read_text()

@@ -9,18 +9,18 @@ import pytest
 from msgspec.structs import force_setattr, replace
 
 from cabinet.reset import reset_latches
-from crossing.keys import CabinetKey
+from crossing.injected_target import chosen_cell, probe_cells
 from crossing.latch import MEMORY_BYTES, latch_path, read_latch
-from crossing.link import Network
-from crossing.probe import chosen_cell, probe_cells
-from crossing.telegram import LinkError, StatusTelegram
+from crossing.link.keys import CabinetKey
+from crossing.link.safety_layer import Network
+from crossing.link.telegram import LinkError, StatusTelegram
 from crossing.verdict import CellState, Decision, Reason, Verdict
-from hil.dcon_emulator import DconEmulator, Module
-from hil.device import SimulatedLine
-from hil.simulated_link import SimulatedLink
-from hil.wiring import RelayFault, Wiring
+from hil.emulators.dcon import DconEmulator, Module
+from hil.emulators.device import SimulatedLine
+from hil.emulators.wiring import RelayFault, Wiring
+from hil.in_memory_link import SimulatedLink
 from io_board.dcon import DconBoard
-from radar_node.node_link import NodeLink
+from radar_node.link import NodeLink
 from voter.assembly import assemble_voter
 from voter.challenges import REMEMBERED, Challenges
 from voter.channel_a import ChannelA

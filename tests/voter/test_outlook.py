@@ -4,7 +4,7 @@ from collections import Counter
 from copy import deepcopy
 from dataclasses import replace
 
-from assurance.histories import record
+from assurance.back_to_back import record
 from crossing.verdict import Decision
 from voter.channel_a import ChannelA
 from voter.outlook import Outlook

@@ -8,14 +8,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from cabinet.bulletin import Bulletin, Pulse
 from cabinet.console import address
 from cabinet.console.history import History
 from cabinet.console.routes import Console
-from cabinet.console.watch import Watch
-from cabinet.listener import Batch
+from cabinet.console.state import Watch
+from cabinet.state.bulletin import Bulletin, Pulse
+from cabinet.state.listener import Batch
 from crossing.errors import InputError
-from crossing.tap import Margins, RangeProfile, Trace
+from crossing.link.tap import Margins, RangeProfile, Trace
 
 TOKEN = "correct-horse-battery"
 JSON = {"content-type": "application/json"}

@@ -9,11 +9,11 @@ from contextlib import closing
 import pytest
 
 from cabinet.console.history import History
-from cabinet.recorder import scribe as scribe_module
+from cabinet.recorder import log_writer as scribe_module
 from cabinet.recorder.event_log import Selection, read_log
 from cabinet.recorder.events import Entry, Kind
-from cabinet.recorder.hearsay import Resets
-from cabinet.recorder.scribe import Scribe
+from cabinet.recorder.external_events import Resets
+from cabinet.recorder.log_writer import Scribe
 from cabinet.reset import reset_latches
 from crossing.errors import InputError
 
@@ -22,7 +22,7 @@ KILLER = """
 import os, random, sys, time
 from pathlib import Path
 from cabinet.recorder.events import Entry, Kind
-from cabinet.recorder.scribe import Scribe, software_version
+from cabinet.recorder.log_writer import Scribe, software_version
 from crossing.site import load_site
 
 site, chance = load_site(Path(sys.argv[2])), random.Random(1)

@@ -7,12 +7,12 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from cabinet.closure import Outcome
 from cabinet.recorder import frame_store, spool
 from cabinet.recorder.frame_store import FrameStore
-from cabinet.recorder.shelf import Shelf, stamp
-from crossing.recording import open_recording
-from crossing.tap import RawFrame
+from cabinet.recorder.retention import Shelf, stamp
+from cabinet.state.closure import Outcome
+from crossing.link.tap import RawFrame
+from crossing.recording.sigmf import open_recording
 
 
 def size_of(folder):

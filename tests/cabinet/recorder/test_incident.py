@@ -6,16 +6,16 @@ import time
 import pytest
 from msgspec.structs import replace
 
-from cabinet.closure import Outcome
-from cabinet.lookout import Lookout
-from cabinet.recorder.chronicle import Chronicle
+from cabinet.recorder.event_detector import Chronicle
 from cabinet.recorder.frame_store import FrameStore
-from cabinet.recorder.scribe import Scribe
-from cabinet.recorder.shelf import baseline_path
-from crossing.tap import RawFrame
-from radar_node.baseline import Baseline, save_baseline, site_survey
-from sim.scene import Scene, SceneObject
-from sim.synthesis import record
+from cabinet.recorder.log_writer import Scribe
+from cabinet.recorder.retention import baseline_path
+from cabinet.state.closure import Outcome
+from cabinet.state.crossing_state import Lookout
+from crossing.link.tap import RawFrame
+from radar_node.baseline.file import Baseline, save_baseline, site_survey
+from sim.physics.synthesis import record
+from sim.scenes.scene import Scene, SceneObject
 
 
 @pytest.fixture

@@ -1,0 +1,130 @@
+"""Mistakes that the checks have to find. Each is put in both seats, as if both authors had made it."""
+
+from dataclasses import dataclass
+
+from assurance.back_to_back import MakeChannel
+from assurance.exhaustive.invariants import Invariant
+from assurance.variants import build, source_of
+
+
+@dataclass(frozen=True, slots=True)
+class PlantedBug:
+    name: str
+    channel: str
+    right: str
+    wrong: str
+    scenario: str
+    breaks: Invariant
+
+    def plant(self) -> tuple[MakeChannel, MakeChannel]:
+        source = source_of(self.channel)
+        if source.count(self.right) != 1:
+            raise LookupError(
+                f"{self.name}: channel {self.channel} no longer has {self.right!r} exactly once"
+            )
+        make_channel = build(self.channel, source.replace(self.right, self.wrong))
+        return make_channel, make_channel
+
+
+PLANTED_BUGS = {
+    bug.name: bug
+    for bug in (
+        PlantedBug("starts-armed", "a", "Phase.UNARMED  # S1", "Phase.ARMED", "healthy", Invariant.PROOF),
+        PlantedBug(
+            "equal-inputs-keep-the-scan",
+            "a",
+            "request is Request.INVALID and self._scanning",
+            "False",
+            "healthy",
+            Invariant.BARRIERS,
+        ),
+        PlantedBug(
+            "counts-a-frame-from-before-the-scan",
+            "b",
+            " + rules.frame_interval_s",
+            "",
+            "healthy",
+            Invariant.PROOF,
+        ),
+        PlantedBug(
+            "no-deadline",
+            "b",
+            "now_s <= scan.armed_at_s + rules.window_s",
+            "True",
+            "healthy",
+            Invariant.WITHDRAWAL,
+        ),
+        PlantedBug(
+            "cannot-tell-counts-as-empty",
+            "a",
+            " and not self._unproven_cells()",
+            "",
+            "healthy",
+            Invariant.PROOF,
+        ),
+        PlantedBug(
+            "overlooks-a-lost-verdict",
+            "b",
+            " or report.sequence != previous.sequence + 1",
+            "",
+            "link-north-to-both",
+            Invariant.PROOF,
+        ),
+        PlantedBug(
+            "nothing-goes-stale",
+            "b",
+            "0 <= now_s - then_s <= self._rules.max_age_s",
+            "True",
+            "link-north-to-both",
+            Invariant.WITHDRAWAL,
+        ),
+        PlantedBug(
+            "forgives-a-failed-test",
+            "b",
+            "CellState.CANNOT_TELL, CellState.OCCUPIED",
+            "tuple(CellState)",
+            "node-blind",
+            Invariant.PROOF,
+        ),
+        PlantedBug(
+            "trusts-the-other-relay",
+            "a",
+            "scan.other_seen_open and inputs.own_relay_open",
+            "inputs.own_relay_open",
+            "b-stuck-at-clear",
+            Invariant.RELAYS,
+        ),
+        PlantedBug(
+            "never-latches-a-stuck-partner",
+            "b",
+            "not was_clear and not other_open",
+            "False",
+            "a-stuck-at-clear",
+            Invariant.REVEALED,
+        ),
+        PlantedBug(
+            "restart-forgets-the-latch",
+            "a",
+            "self._latch |= inputs.stored",
+            "pass",
+            "relay-a-welded-and-a-restarts",
+            Invariant.LATCHED,
+        ),
+        PlantedBug(
+            "latches-without-patience",
+            "b",
+            "rules.disagreement_s + 2 * rules.max_age_s + rules.release_s",
+            "0.0",
+            "board-a",
+            Invariant.PASSING,
+        ),
+        PlantedBug(
+            "never-clears",
+            "a",
+            "len(radar.run) > self._rules.clear_frames",
+            "len(radar.run) >= self._rules.clear_frames",
+            "healthy",
+            Invariant.AVAILABLE,
+        ),
+    )
+}

@@ -1,0 +1,76 @@
+"""All that the console knows, and counts. No clock or socket."""
+
+from bisect import bisect_left
+from collections import Counter
+
+from cabinet.console.demo_link import Stage
+from cabinet.console.margin_trend import Wear, warnings_of
+from cabinet.state.bulletin import RECORDER, PulseWatch
+from cabinet.state.closure import Closure
+from cabinet.state.crossing_state import Lookout
+from cabinet.state.listener import Batch
+from cabinet.state.status import Status
+from crossing.link.safety_layer import Network
+from crossing.link.tap import Margins, RangeProfile
+from crossing.link.telegram import LinkErrors, VerdictTelegram
+from crossing.site import Site
+
+CLEAR_BUCKETS_S = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
+
+
+class Watch:
+    def __init__(self, site: Site, network: Network, has_recorder: bool, now_s: float) -> None:
+        self.lookout = Lookout(site, network)
+        self.recorder = PulseWatch(RECORDER, now_s) if has_recorder else None
+        self.stage = Stage()
+        self.outcomes: Counter[str] = Counter()
+        self.clear_counts = [0] * (len(CLEAR_BUCKETS_S) + 1)
+        self.clear_sum_s = 0.0
+        self.comparisons: Counter[str] = Counter()
+        self.restarts: dict[str, int] = {}
+        self.link_errors: dict[str, LinkErrors] = {}
+        """By the station that counted them."""
+        self.profiles: dict[str, RangeProfile] = {}
+        """The last of each radar, however old."""
+        self._wear = {radar.id: Wear() for radar in site.radars}
+        self._pacemaker = next(iter(network.nodes.values())).name
+
+    def take(self, batch: Batch) -> None:
+        for radar_id, profile in batch.profiles:
+            self.lookout.see(radar_id, profile, batch.now_s)
+            self.profiles[radar_id] = profile
+            if profile.margins:
+                self._wear[radar_id].add(profile.margins)
+        for time_s, telegram in batch.telegrams:
+            self.link_errors[telegram.header.source] = telegram.link_errors
+            if ended := self.lookout.hear(telegram, time_s):
+                self._count(ended)
+            if isinstance(telegram, VerdictTelegram) and telegram.header.source == self._pacemaker:
+                self._compare(self.lookout.status(time_s))
+        for bulletin in batch.bulletins:
+            self.restarts = bulletin.restarts
+
+    @property
+    def margins(self) -> dict[str, Margins]:
+        return {radar_id: margins for radar_id, wear in self._wear.items() if (margins := wear.margins)}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        nodes = self.lookout.network.nodes
+        return tuple(
+            text for key, left in self.margins.items() for text in warnings_of(nodes[key].name, left)
+        )
+
+    def alarms(self, now_s: float) -> tuple[str, ...]:
+        return self.recorder.alarms(now_s) if self.recorder else ()
+
+    def _count(self, closure: Closure) -> None:
+        self.outcomes[closure.outcome] += 1
+        if closure.seen_from_start and closure.clear_after_s is not None:
+            self.clear_counts[bisect_left(CLEAR_BUCKETS_S, closure.clear_after_s)] += 1
+            self.clear_sum_s += closure.clear_after_s
+
+    def _compare(self, status: Status) -> None:
+        states = {radar.state for radar in status.radars.values()}
+        if states <= {"healthy", "obstacle"}:
+            self.comparisons["some" if len(states) > 1 else "all" if "obstacle" in states else "none"] += 1

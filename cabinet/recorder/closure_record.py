@@ -1,0 +1,69 @@
+"""One closure as the event log tells it."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+import msgspec
+
+from cabinet.recorder.event_log import EventLog, Selection
+from cabinet.recorder.events import BEGUN, Kind, Row
+from cabinet.recorder.retention import Shelved
+from cabinet.state.closure import Closure
+from cabinet.state.snapshot import Picture
+from crossing.site import Site
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Story:
+    number: int
+    site: Site
+    """As it was at the time."""
+    baseline_digest: str
+    beginning: Row
+    end: Row | None
+    closure: Closure | None
+    """None unless the recorder saw it to its end, or was stopped in good order."""
+    timeline: list[Row]
+    pictures: list[tuple[Row, Picture]]
+    recording: Shelved | None
+
+    @property
+    def outcome(self) -> str:
+        return self.end.state if self.end else "in progress"
+
+    def after_s(self, row: Row) -> float:
+        return (row.monotonic_ms - self.beginning.monotonic_ms) / 1000
+
+
+class _Start(msgspec.Struct):
+    baseline_digest: str
+
+
+def read_story(log: EventLog, number: int) -> Story | None:
+    rows = list(log.rows(Selection(closure=number)))
+    bounds = [row for row in rows if row.kind == Kind.CLOSURE]
+    if not bounds:
+        return None
+    beginning, end = bounds[0], None if bounds[-1].state == BEGUN else bounds[-1]
+    start = log.start_before(beginning.id)
+    recordings = [row for row in rows if row.kind == Kind.RECORDING]
+    return Story(
+        number=number,
+        site=log.site(beginning.site_digest),
+        baseline_digest=data_of(log, start, _Start).baseline_digest if start else "",
+        beginning=beginning,
+        end=end,
+        closure=data_of(log, end, Closure) if end and end.data else None,
+        timeline=[row for row in rows if row.kind not in (Kind.PICTURE, Kind.RECORDING)],
+        pictures=[(row, data_of(log, row, Picture)) for row in rows if row.kind == Kind.PICTURE],
+        recording=data_of(log, recordings[-1], Shelved) if recordings and recordings[-1].data else None,
+    )
+
+
+def data_of(log: EventLog, row: Row, kind: type[T]) -> T:
+    try:
+        return msgspec.json.decode(row.data, type=kind)
+    except msgspec.DecodeError:
+        raise log.damaged(f"event {row.id}") from None

@@ -1,0 +1,66 @@
+"""Events that reach the recorder at second hand, and so must be written once however often they are heard."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from cabinet.recorder.event_log import EventLog, Selection
+from cabinet.recorder.events import Entry, Kind, Row
+from cabinet.reset import Reset
+from cabinet.state.bulletin import Bulletin
+
+
+class _Origin(msgspec.Struct):
+    id: str = ""
+    number: int = 0
+
+
+def _origin(row: Row | None) -> _Origin:
+    with suppress(msgspec.DecodeError):
+        return msgspec.json.decode(row.data if row else "", type=_Origin)
+    return _Origin()
+
+
+class Resets:
+    """Follows the file of `lxradar reset`, which also works while no recorder runs."""
+
+    def __init__(self, path: Path, log: EventLog) -> None:
+        self._path = path
+        self._known = {_origin(row).id for row in log.rows(Selection(kinds=(Kind.RESET,)))}
+        self._size = 0
+
+    def news(self, now_s: float) -> Iterator[Entry]:
+        try:
+            if self._path.stat().st_size == self._size:
+                return
+            text = self._path.read_bytes()
+        except OSError:
+            return
+        self._size = len(text)
+        for line in text.splitlines():
+            try:
+                reset = msgspec.json.decode(line, type=Reset)
+            except ValueError:
+                continue
+            if reset.id not in self._known:
+                self._known.add(reset.id)
+                reasons = tuple(sorted({reason for each in reset.cleared.values() for reason in each}))
+                words = f"by {reset.user} at {reset.time}" + (f": {reset.reason}" if reset.reason else "")
+                yield Entry(now_s, Kind.RESET, "cabinet", "reset", words, reasons, data=reset)
+
+
+class Notices:
+    """What the supervisor says of its processes."""
+
+    def __init__(self, run_id: str, log: EventLog) -> None:
+        last = _origin(log.newest(Kind.PROCESS))
+        self._last = last if last.id == run_id else _Origin(run_id)
+
+    def news(self, bulletin: Bulletin) -> Iterator[Entry]:
+        for notice in bulletin.notices:
+            if notice.number > self._last.number:
+                self._last = _Origin(self._last.id, notice.number)
+                state = "started" if notice.text.startswith("started") else "failed"
+                yield Entry(notice.time_s, Kind.PROCESS, notice.subject, state, notice.text, data=self._last)

@@ -1,0 +1,1 @@
+"""The crossing's state as a non-vital process follows it from the telegrams."""

@@ -1,0 +1,53 @@
+"""All that an onlooker knows of the crossing from what it has heard. No clock or socket."""
+
+from cabinet.state.closure import Closure, ClosureWatch
+from cabinet.state.snapshot import Picture, RadarPicture, to_runs
+from cabinet.state.status import RadarStatus, Status, StatusBoard
+from crossing.diagnostics.fusion import fuse
+from crossing.link.safety_layer import Network
+from crossing.link.tap import RangeProfile
+from crossing.link.telegram import StatusTelegram, Telegram
+from crossing.site import Site
+
+PROFILE_LIFE_S = 1.5
+
+
+class Lookout:
+    def __init__(self, site: Site, network: Network) -> None:
+        self.site = site
+        self.network = network
+        self.closures = ClosureWatch()
+        self._board = StatusBoard(network, site.max_age_s)
+        self._cells: dict[str, bytes] = {}
+        self._profiles: dict[str, tuple[float, RangeProfile]] = {}
+
+    def hear(self, telegram: Telegram, time_s: float) -> Closure | None:
+        """The closure that this telegram ends, if it ends one."""
+        self._board.note(telegram, time_s)
+        if isinstance(telegram, StatusTelegram):
+            return self.closures.step(self.status(time_s), time_s)
+        self._cells[telegram.header.source] = telegram.verdict.cells
+        return None
+
+    def see(self, radar_id: str, profile: RangeProfile, now_s: float) -> None:
+        self._profiles[radar_id] = now_s, profile
+
+    def status(self, now_s: float) -> Status:
+        return self._board.status(now_s)
+
+    def radar(self, source: str, now_s: float) -> RadarStatus:
+        return self._board.radar(source, now_s)
+
+    def profile(self, radar_id: str, now_s: float) -> RangeProfile | None:
+        seen = self._profiles.get(radar_id)
+        return seen[1] if seen and now_s - seen[0] <= PROFILE_LIFE_S else None
+
+    def picture(self, now_s: float) -> Picture:
+        radars, pictures = self.status(now_s).radars, {}
+        for key, radar in radars.items():
+            if radar.state == "silent":
+                pictures[key] = RadarPicture(radar.state)
+            else:
+                runs = to_runs(self._cells[self.network.nodes[key].name])
+                pictures[key] = RadarPicture(radar.state, radar.reasons, runs, self.profile(key, now_s))
+        return Picture(pictures, fuse(self.site, {key: radar.obstacles for key, radar in radars.items()}))

@@ -1,0 +1,77 @@
+"""An onlooker's sockets. It only subscribes to nodes and voters, who drop what it does not fetch."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from cabinet.state.bulletin import SUPERVISOR, Bulletin
+from crossing.link.safety_layer import Station
+from crossing.link.side_channel import SideChannels, open_side_channels
+from crossing.link.sockets import open_station
+from crossing.link.tap import RangeProfile, profiles_channel
+from crossing.link.telegram import StatusTelegram, Telegram, VerdictTelegram
+from crossing.process.assignment import Assignment
+
+POLL_S = 0.04
+_TELEGRAMS_PER_POLL = 1024
+_NICENESS = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    now_s: float
+    telegrams: list[tuple[float, Telegram]]
+    """With their times, in order."""
+    profiles: list[tuple[str, RangeProfile]]
+    bulletins: list[Bulletin]
+
+
+class Listener:
+    def __init__(self, station: Station, channels: SideChannels) -> None:
+        self.station, self.channels = station, channels
+        self._profiles = {
+            radar_id: channels.inlet(profiles_channel(index), RangeProfile)
+            for index, radar_id in enumerate(station.network.nodes)
+        }
+        self._bulletins = channels.inlet(SUPERVISOR, Bulletin)
+        self._polled_s = time.monotonic()
+
+    def poll(self) -> Batch:
+        station, earliest_s = self.station, self._polled_s
+        self._polled_s = time.monotonic()
+        # Votes are fetched first and told last, so that no vote comes before the verdict that caused it.
+        votes = [
+            (vote.voted_at_s, vote)
+            for peer in station.network.voters.values()
+            for vote in station.receive(peer.name, StatusTelegram, _TELEGRAMS_PER_POLL)
+        ]
+        telegrams: list[tuple[float, Telegram]] = [
+            (earliest_s, verdict)
+            for peer in station.network.nodes.values()
+            for verdict in station.receive(peer.name, VerdictTelegram, _TELEGRAMS_PER_POLL)
+        ]
+        telegrams += sorted(votes, key=lambda pair: pair[0])
+        profiles = [(key, profile) for key, inlet in self._profiles.items() for profile in inlet.receive()]
+        return Batch(self._polled_s, telegrams, profiles, self._bulletins.receive())
+
+
+@contextmanager
+def listen(assignment: Assignment) -> Iterator[Listener]:
+    with (
+        open_station(assignment.network, assignment.keys) as station,
+        open_side_channels(assignment.folder) as channels,
+    ):
+        yield Listener(station, channels)
+
+
+def give_way() -> None:
+    """When the processor or the memory runs short, an onlooker goes without before a voter or a node does."""
+    os.nice(_NICENESS)
+    # It then waits its turn on waking, and does not take the processor from a frame that is under way.
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("800")

@@ -1,0 +1,30 @@
+"""What the radars saw at one moment. The console draws it live, and the event log stores it."""
+
+from itertools import groupby
+
+import msgspec
+
+from crossing.link.tap import RangeProfile
+from crossing.verdict import Obstacle
+
+
+class RadarPicture(msgspec.Struct, frozen=True):
+    state: str
+    reasons: tuple[str, ...] = ()
+    cell_runs: tuple[tuple[int, int], ...] = ()
+    """Each cell's state in the verdict's order, as pairs of a state and a count."""
+    profile: RangeProfile | None = None
+
+    @property
+    def cells(self) -> bytes:
+        return b"".join(bytes([state]) * count for state, count in self.cell_runs)
+
+
+class Picture(msgspec.Struct, frozen=True):
+    radars: dict[str, RadarPicture]
+    obstacles: tuple[Obstacle, ...] = ()
+    """Merged across the radars."""
+
+
+def to_runs(cells: bytes) -> tuple[tuple[int, int], ...]:
+    return tuple((state, len(list(run))) for state, run in groupby(cells))

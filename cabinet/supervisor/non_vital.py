@@ -1,0 +1,124 @@
+"""The supervisor's care of the recorder and the console. They hold the listener's keys, to which nobody listens."""
+
+import socket
+import time
+from collections import deque
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from msgspec.structs import asdict
+
+from cabinet.state.bulletin import (
+    BEAT_S,
+    CONSOLE,
+    RECORDER,
+    SUPERVISOR,
+    Bulletin,
+    ConsoleAssignment,
+    Notice,
+    Pulse,
+    PulseWatch,
+    RecorderAssignment,
+)
+from cabinet.state.status import Event
+from cabinet.supervisor.child import Child, Launch
+from crossing.link.side_channel import Inlet, SideChannels
+from crossing.process.assignment import Assignment
+
+_NOTICES = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Services:
+    """Which onlookers a cabinet has. By default, none."""
+
+    quota_bytes: int | None = None
+    """For the recorder's raw frames. None for no recorder."""
+    console_socket: socket.socket | None = None
+    token: str = field(default="", repr=False)
+    is_demo: bool = False
+
+
+@dataclass(slots=True)
+class _Onlooker:
+    child: Child
+    inlet: Inlet[Pulse]
+    watch: PulseWatch
+    alarms: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    seal: str = ""
+
+
+class Onlookers:
+    def __init__(self, services: Services, common: Assignment, channels: SideChannels) -> None:
+        self._outlet = channels.outlet(SUPERVISOR)
+        self._onlookers = {
+            name: _Onlooker(_child(launch), channels.inlet(name, Pulse), PulseWatch(name, time.monotonic()))
+            for name, launch in _launches(services, common).items()
+        }
+        self.children = {name: onlooker.child for name, onlooker in self._onlookers.items()}
+        self._notices: deque[Notice] = deque(maxlen=_NOTICES)
+        self._told_s = 0.0
+
+    def note(self, event: Event) -> None:
+        """Pass on what befell a process."""
+        number = self._notices[-1].number + 1 if self._notices else 1
+        self._notices.append(Notice(number, event.time_s, event.subject, event.text))
+
+    def tend(self, safety_children: Mapping[str, Child]) -> Iterator[Event]:
+        now_s = time.monotonic()
+        for name, onlooker in self._onlookers.items():
+            yield from self._tend(name, onlooker, now_s)
+        if now_s - self._told_s >= BEAT_S:
+            self._told_s = now_s
+            restarts = {name: child.restarts for name, child in {**safety_children, **self.children}.items()}
+            self._outlet.send(Bulletin(restarts, tuple(self._notices)))
+
+    def _tend(self, name: str, onlooker: _Onlooker, now_s: float) -> Iterator[Event]:
+        for pulse in onlooker.inlet.receive():
+            if onlooker.child.pid is not None:
+                onlooker.child.heard(now_s)
+                onlooker.watch.hear(pulse)
+            yield from _changes(now_s, name, "warning", onlooker.warnings, pulse.warnings)
+            onlooker.warnings = pulse.warnings
+            if pulse.seal and pulse.seal != onlooker.seal:
+                onlooker.seal = pulse.seal
+                yield Event(now_s, name, pulse.seal, "sealed")
+        if news := onlooker.child.tend(now_s):
+            event = Event(now_s, name, news, "silent")
+            self.note(event)
+            yield event
+            if onlooker.child.pid is None:
+                onlooker.watch.lose(now_s)
+        before, onlooker.alarms = onlooker.alarms, onlooker.watch.alarms(now_s)
+        yield from _changes(now_s, name, "alarm", before, onlooker.alarms)
+
+
+def _changes(
+    now_s: float, name: str, kind: str, before: tuple[str, ...], now: tuple[str, ...]
+) -> list[Event]:
+    begun = [Event(now_s, name, f"{kind.upper()}: {text}", kind) for text in now if text not in before]
+    return begun + [
+        Event(now_s, name, f"{kind} over: {text}", "mended") for text in before if text not in now
+    ]
+
+
+def _child(launch: Launch) -> Child:
+    return Child(lambda: launch)
+
+
+def _launches(services: Services, common: Assignment) -> dict[str, Launch]:
+    launches = {}
+    if services.quota_bytes is not None:
+        recorder = RecorderAssignment(**asdict(common), quota_bytes=services.quota_bytes)
+        launches[RECORDER] = Launch(("-m", "cabinet.recorder"), recorder.to_line())
+    if services.console_socket is not None:
+        console = ConsoleAssignment(
+            **asdict(common),
+            socket_descriptor=services.console_socket.fileno(),
+            token=services.token,
+            has_recorder=RECORDER in launches,
+            is_demo=services.is_demo,
+        )
+        launches[CONSOLE] = Launch(("-m", "cabinet.console"), console.to_line(), (console.socket_descriptor,))
+    return launches

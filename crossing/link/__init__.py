@@ -1,0 +1,1 @@
+"""The links between the cabinet's processes: telegrams, their safety layer, keys and sockets."""

@@ -1,0 +1,1 @@
+"""Raw recordings: SigMF, and the arrays that other programs save."""

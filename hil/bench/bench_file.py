@@ -1,0 +1,84 @@
+"""The bench file, which names physical devices. docs/bench.md explains every key."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from cabinet.supervisor.port_locks import check_ports
+from cabinet.supervisor.process import site_ports
+from crossing.errors import InputError
+from crossing.link.safety_layer import CHANNELS
+from crossing.site import Board, Site, load_site
+from crossing.tomlfile import Table, load_toml
+
+BENCH_FORMAT = 1
+
+Input = Annotated[int, Meta(ge=0, le=3)]
+File = Annotated[str, Meta(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
+
+
+class Fixture(Table, frozen=True, kw_only=True):
+    """The bench's own DCON module, on a bus of its own."""
+
+    port: str
+    address: Annotated[int, Meta(ge=0, le=255)] = 1
+    baud: Literal[9600, 19200, 38400, 57600, 115200] = 115200
+    checksum: bool = True
+    inputs_first: bool = True
+    inputs_inverted: bool = True
+    barrier_relay: Input = 0
+    contact_a_input: Input = 0
+    contact_b_input: Input = 1
+    marker_input: Input = 2
+
+    def __post_init__(self) -> None:
+        if len({self.contact_a_input, self.contact_b_input, self.marker_input}) < 3:
+            raise ValueError(
+                "contact_a_input, contact_b_input and marker_input must differ; give each its own"
+            )
+
+    @property
+    def board(self) -> Board:
+        return Board(
+            port=self.port,
+            address=self.address,
+            baud=self.baud,
+            checksum=self.checksum,
+            inputs_first=self.inputs_first,
+            inputs_inverted=self.inputs_inverted,
+            relay=self.barrier_relay,
+        )
+
+
+class BenchFile(Table, frozen=True, kw_only=True):
+    format: Literal[1]
+    site: File
+    baseline: File | None = None
+    fixture: Fixture
+
+
+def load_bench(path: Path) -> tuple[Site, Path, Fixture]:
+    """The site, its baseline's path and the fixture. Paths in the file count from its folder."""
+    bench = load_toml(path, BenchFile, BENCH_FORMAT)
+    site_path = path.parent / bench.site
+    site = load_site(site_path)
+    try:
+        for channel in CHANNELS:
+            site.board(channel)
+        if any(radar.node or not radar.port for radar in site.radars):
+            raise InputError("the bench signals every node itself; give each radar a port here, and no node")
+    except InputError as error:
+        raise InputError(f"{site_path}: {error}") from None
+    return (
+        site,
+        path.parent / bench.baseline if bench.baseline else site_path.with_suffix(".baseline"),
+        bench.fixture,
+    )
+
+
+def check_devices(path: Path, site: Site, fixture: Fixture) -> None:
+    try:
+        check_ports(site_ports(site) | {"fixture": fixture.port})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,264 @@
+"""The bench's cases. docs/bench.md lists them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from crossing.link.safety_layer import CHANNELS
+from crossing.site import Site
+from hil.bench import fault_injection, procedures
+from hil.bench.fault_injection import attacked, tampered
+from hil.bench.procedures import Danger, Procedure, hidden_fault, latching_fault, passing_fault
+from hil.bench.system_under_test import SUPERVISOR, Build
+from hil.faults import hardware, link_en50159
+from hil.faults.processes import Affliction
+
+A, B = "voter A", "voter B"
+VOTERS = dict(zip(CHANNELS, (A, B), strict=True))
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    name: str
+    summary: str
+    procedure: Procedure
+    build: Build = field(default_factory=Build)
+
+
+def cases_for(site: Site) -> list[Case]:
+    groups = (
+        _service,
+        _processes,
+        _links,
+        _lies,
+        _relays,
+        _inputs,
+        _devices,
+        _channels,
+        _computer,
+        _supervisor,
+    )
+    return [case for group in groups for case in group(site)]
+
+
+def _nodes(site: Site) -> list[str]:
+    return [f"radar {radar.id}" for radar in site.radars]
+
+
+def _service(site: Site) -> Iterator[Case]:
+    yield Case(
+        "empty-crossing", "An empty crossing clears until the barriers rise", procedures.empty_crossing
+    )
+    yield Case("obstacle-stands", "Someone stands in the zone", procedures.obstacle_stands)
+    yield Case("obstacle-enters", "Someone enters after the permit", procedures.obstacle_enters)
+    yield Case("train-passes", "A train passes, which latches nothing", procedures.train_passes)
+    yield Case(
+        "start-with-barriers-down", "The cabinet starts during a closure", procedures.start_with_barriers_down
+    )
+    yield Case("second-cabinet", "A second cabinet is started on the same ports", procedures.second_cabinet)
+
+
+def _processes(site: Site) -> Iterator[Case]:
+    names = {f"node-{number}": name for number, name in enumerate(_nodes(site), 1)}
+    for key, name in (names | {f"voter-{channel}": name for channel, name in VOTERS.items()}).items():
+        is_voter = name in VOTERS.values()
+        yield Case(
+            f"{key}-killed", f"SIGKILL to {name}", passing_fault(fault_injection.killed(name), is_voter)
+        )
+        yield Case(
+            f"{key}-stopped", f"SIGSTOP to {name}", passing_fault(fault_injection.stopped(name), is_voter)
+        )
+
+
+def _links(site: Site) -> Iterator[Case]:
+    node = _nodes(site)[0]
+    verdicts = {
+        "repetition": ("One verdict is repeated in place of the new ones", link_en50159.repetition),
+        "deletion": ("Every verdict is lost", link_en50159.deletion),
+        "deletion-of-some": ("Every third verdict is lost", link_en50159.deletion_of_every_third),
+        "insertion": ("Another node's verdicts come in their place", link_en50159.insertion),
+        "resequencing": ("Verdicts swap places in pairs", link_en50159.resequencing),
+        "corruption": ("One bit of each verdict flips", link_en50159.corruption),
+        "delay": ("Verdicts keep coming, but ever later", link_en50159.delay),
+        "masquerade": ("Another node seals verdicts under this one's name", link_en50159.masquerade),
+        "other-site": ("Verdicts bear another site's digest", link_en50159.other_site),
+        "other-baseline": ("Verdicts bear another baseline's digest", link_en50159.other_baseline),
+        "flood": ("32 MiB of junk comes in place of each verdict", link_en50159.flood),
+        "oversized": ("A 4 MiB message comes before each verdict", link_en50159.oversized),
+    }
+    statuses = {
+        "repetition": ("One status is repeated in place of the new ones", link_en50159.repetition),
+        "deletion": ("Every status is lost", link_en50159.deletion),
+        "delay": ("Statuses keep coming, but ever later", link_en50159.delay),
+        "masquerade": ("A node seals statuses under the other voter's name", link_en50159.masquerade),
+    }
+    # The voters take turns as the victim, and the other sees nothing wrong.
+    for prefix, attacks, routes in (
+        ("link", verdicts, [(node, A), (node, B)]),
+        ("cross-check", statuses, [(B, A), (A, B)]),
+    ):
+        for index, (key, (summary, attack)) in enumerate(attacks.items()):
+            route = routes[index % 2]
+            yield Case(
+                f"{prefix}-{key}", f"{summary}, for {route[1]}", passing_fault(attacked(attack, route))
+            )
+    yield Case(
+        "challenge-deletion",
+        f"No challenge of {A} reaches a node",
+        passing_fault(attacked(link_en50159.deletion, (A, node))),
+    )
+
+
+def _lies(site: Site) -> Iterator[Case]:
+    routes = [(_nodes(site)[0], voter) for voter in (A, B)]
+    for key, summary, lie in (
+        (
+            "says-empty-blindly",
+            "A node calls every frame empty, even with the test echo",
+            link_en50159.blind_node,
+        ),
+        ("skips-its-tests", "A node says empty, and sends no test", link_en50159.node_without_tests),
+        ("miscounts-cells", "A node's verdicts lack a cell", link_en50159.node_of_another_zone),
+    ):
+        yield Case(f"node-{key}", summary, passing_fault(attacked(lie, *routes)))
+    yield Case(
+        "node-hides-an-obstacle",
+        "A node says empty and fakes its tests; then someone enters",
+        hidden_fault(attacked(link_en50159.node_that_hides_obstacles, *routes), Danger.OBSTACLE),
+    )
+
+
+def _relays(site: Site) -> Iterator[Case]:
+    for channel, danger in zip(CHANNELS, (Danger.BARRIERS_RISE, Danger.OBSTACLE), strict=True):
+        name = channel.upper()
+        welded, stuck = hardware.relay_welded(channel), hardware.relay_stuck_open(channel)
+        yield Case(
+            f"relay-{channel}-welded",
+            f"Relay {name} welds",
+            latching_fault(tampered(welded), danger, restart=True),
+        )
+        yield Case(
+            f"relay-{channel}-stuck-open", f"The coil of relay {name} breaks", passing_fault(tampered(stuck))
+        )
+
+
+def _inputs(site: Site) -> Iterator[Case]:
+    def stuck(channel: str, **closed: bool) -> fault_injection.Fault:
+        return tampered(hardware.inputs_stuck(site, channel, **closed))
+
+    yield Case(
+        "inputs-both-open",
+        "Board A's request wire breaks",
+        passing_fault(stuck("a", request_input=False), True),
+    )
+    yield Case(
+        "inputs-both-closed",
+        "Board B's no-request input shorts",
+        passing_fault(stuck("b", no_request_input=True), True),
+    )
+    yield Case(
+        "inputs-stuck-at-no-request",
+        "Both of board A's inputs say that the barriers are up",
+        passing_fault(stuck("a", request_input=False, no_request_input=True)),
+    )
+    for channel in CHANNELS:
+        yield Case(
+            f"inputs-{channel}-stuck-at-request",
+            f"Both of board {channel.upper()}'s inputs go on saying that the barriers are down",
+            hidden_fault(stuck(channel, request_input=True, no_request_input=False), Danger.BARRIERS_RISE),
+        )
+    yield Case(
+        "read-back-shorted",
+        "Relay B always reads open to its voter",
+        passing_fault(stuck("b", own_relay_input=True)),
+    )
+    yield Case(
+        "cross-read-back-shorted",
+        "Relay B always reads open to voter A; then someone enters",
+        hidden_fault(stuck("a", other_relay_input=True), Danger.OBSTACLE, may_open=True),
+    )
+    yield Case(
+        "read-back-broken",
+        "Relay B never reads open to its voter",
+        latching_fault(stuck("b", own_relay_input=False), Danger.BARRIERS_RISE),
+    )
+
+
+def _devices(site: Site) -> Iterator[Case]:
+    for key, summary, act in (
+        ("a-resets", "Board A restarts", hardware.board_reset("a")),
+        ("b-silent", "Board B neither hears nor answers", hardware.board_silent("b")),
+        ("a-garbles", "Board A's replies are garbled", hardware.board_garbles("a")),
+        ("b-watchdog-disabled", "Board B's watchdog is switched off", hardware.board_watchdog_disabled("b")),
+        ("a-unplugged", "Board A's adapter is unplugged and replugged", hardware.board_unplugged(site, "a")),
+    ):
+        yield Case(f"board-{key}", summary, passing_fault(tampered(act)))
+    first, last = site.radars[0], site.radars[-1]
+    yield Case(
+        "radar-unplugged",
+        f"Radar {last.id} is unplugged and replugged",
+        passing_fault(tampered(hardware.radar_unplugged(last))),
+    )
+    yield Case(
+        "radar-covered",
+        f"Radar {first.id} is covered",
+        passing_fault(tampered(hardware.radar_covered(first))),
+    )
+
+
+def _channels(site: Site) -> Iterator[Case]:
+    fault = fault_injection.afflicted(mended_by_restart=True)
+    for (channel, name), danger in zip(VOTERS.items(), (Danger.OBSTACLE, Danger.BARRIERS_RISE), strict=True):
+        yield Case(
+            f"voter-{channel}-stuck-at-clear",
+            f"The decision of {name} sticks at clear",
+            latching_fault(fault, danger, other_channel_finds_it=True),
+            Build({name: Affliction.STUCK_AT_CLEAR}),
+        )
+    yield Case(
+        "parameters-corrupt",
+        f"A figure changes in the memory of {B}",
+        latching_fault(fault, None),
+        Build({B: Affliction.CORRUPT_RULES}),
+    )
+    yield Case(
+        "latch-file-damaged",
+        f"The latch file of {A} is cut short",
+        latching_fault(fault_injection.latch_file_damaged("a"), None),
+    )
+
+
+def _computer(site: Site) -> Iterator[Case]:
+    yield Case(
+        "disk-full", "No file can be written", hidden_fault(fault_injection.disk_full(), Danger.OBSTACLE)
+    )
+    yield Case(
+        "disk-full-keeps-the-latch",
+        "Relay A welds on a full disk, and its voter is killed",
+        procedures.latch_on_a_full_disk,
+    )
+    yield Case(
+        "cpu-hog",
+        "Two busy processes for each core",
+        hidden_fault(fault_injection.cpu_hog(), Danger.OBSTACLE, may_open=True),
+    )
+    for way, jump in (("forward", Affliction.CLOCK_FORWARD), ("back", Affliction.CLOCK_BACK)):
+        yield Case(
+            f"clock-jumps-{way}",
+            f"The wall clock of each node and voter jumps a day {way}",
+            hidden_fault(fault_injection.afflicted(mended_by_restart=False), Danger.OBSTACLE),
+            Build(dict.fromkeys((A, B, *_nodes(site)), jump)),
+        )
+
+
+def _supervisor(site: Site) -> Iterator[Case]:
+    build, stopped = (
+        Build(as_command=True),
+        hidden_fault(fault_injection.stopped(SUPERVISOR), Danger.OBSTACLE),
+    )
+    yield Case("supervisor-stopped", "SIGSTOP to `lxradar run`", stopped, build)
+    yield Case(
+        "supervisor-killed",
+        "SIGKILL to `lxradar run`",
+        passing_fault(fault_injection.killed(SUPERVISOR)),
+        build,
+    )

@@ -1,0 +1,183 @@
+"""The cabinet under test: its real processes on a rig, with the link proxy among them."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from msgspec import structs
+
+from cabinet.state.status import Event
+from cabinet.supervisor.child import Launch
+from cabinet.supervisor.process import GRACE_S, POLL_S, Supervisor, launch_as_is, supervise
+from crossing.link.keys import CabinetKey
+from crossing.link.safety_layer import Network
+from crossing.process.assignment import Assignment
+from crossing.site import Cabinet
+from hil.faults.link_proxy import LinkProxy, Route
+from hil.faults.processes import Affliction
+from hil.rig import BenchError, Rig
+from hil.site_text import site_text
+
+SUPERVISOR = "supervisor"
+
+_COMMAND_TIMEOUT_S = 120.0
+
+
+@dataclass(frozen=True, slots=True)
+class Build:
+    """How a case needs the cabinet started."""
+
+    afflictions: Mapping[str, Affliction] = field(default_factory=dict)
+    """By the name of the process."""
+    as_command: bool = False
+    """By `lxradar run`, so that the supervisor is a process that can be killed. There is then no proxy."""
+
+
+def tapped_routes(network: Network) -> list[Route]:
+    node = next(iter(network.nodes.values())).name
+    a, b = (voter.name for voter in network.voters.values())
+    return [(node, a), (node, b), (a, b), (b, a), (a, node)]
+
+
+class Stand:
+    def __init__(
+        self, rig: Rig, baseline_path: Path, baseline_digest: str, folder: Path, on_poll: Callable[[], None]
+    ) -> None:
+        """`on_poll` is called throughout every wait, and may raise to end it."""
+        self.rig = rig
+        # The bench latches faults, which must not land in the state folder of a real site.
+        self.site = structs.replace(rig.site, cabinet=Cabinet())
+        self.site_path = folder / "bench-site.toml"
+        self.site_path.write_text(site_text(self.site), encoding="utf-8")
+        self.state_folder = self.site.state_folder(self.site_path)
+        self.key = CabinetKey.new()
+        self.build: Build | None = None
+        self.supervisor: Supervisor | None = None
+        self.proxy: LinkProxy | None = None
+        self.events: list[Event] = []
+        """What the cabinet said, to explain a result. Nothing is judged from it."""
+        self._baseline_path, self._baseline_digest = baseline_path.absolute(), baseline_digest
+        self._on_poll = on_poll
+        self._command_pid: int | None = None
+        self._running = ExitStack()
+
+    def start(self, build: Build) -> None:
+        """Stop whatever runs, and start afresh. Only the state folder carries over."""
+        self.stop()
+        self.build = build
+        if build.as_command:
+            self._command_pid = self._running.enter_context(self._lxradar(*self.run_arguments)).pid
+            return
+        cabinet = supervise(
+            self.site, self._baseline_path, self._baseline_digest, self.state_folder, self.key, self._launch
+        )
+        self.supervisor = self._running.enter_context(cabinet)
+        network = self.supervisor.network
+        self.proxy = self._running.enter_context(closing(LinkProxy(network, tapped_routes(network))))
+
+    def prepare(self, build: Build) -> None:
+        """Like `start`, but it restarts only what it must, since a node takes seconds to load."""
+        if self.build is None or self.build.as_command != build.as_command:
+            self.start(build)
+            return
+        # An affliction that has woken is spent, so its process is restarted even for the same one.
+        pids = {name: self.pid(name) for name in {*self.build.afflictions, *build.afflictions}}
+        self.build = build
+        for name in pids:
+            self.signal(name, signal.SIGKILL)
+        self.wait_until(
+            lambda: all(pid is None or self.pid(name) != pid for name, pid in pids.items()), GRACE_S
+        )
+
+    def stop(self) -> None:
+        self.build = self.supervisor = self.proxy = self._command_pid = None
+        self._running.close()
+
+    def scrap(self) -> None:
+        """Stop, and forget any latch, so that one failed case does not fail the next."""
+        self.stop()
+        shutil.rmtree(self.state_folder, ignore_errors=True)
+
+    @property
+    def run_arguments(self) -> tuple[str, ...]:
+        return (
+            "run",
+            str(self.site_path),
+            "--baseline",
+            str(self._baseline_path),
+            "--no-console",
+            "--no-recorder",
+        )
+
+    def run_command(self, *arguments: str) -> int:
+        """Run `lxradar` to its end, as a technician would, and return its exit status."""
+        with self._lxradar(*arguments) as process:
+            self.wait_until(lambda: process.poll() is not None, _COMMAND_TIMEOUT_S)
+        return process.returncode
+
+    def pid(self, name: str) -> int | None:
+        if name == SUPERVISOR:
+            return self._command_pid
+        return self.supervisor.pid(name) if self.supervisor else None
+
+    def signal(self, name: str, number: int) -> None:
+        if (pid := self.pid(name)) is not None:
+            os.kill(pid, number)
+
+    def wait_until(self, condition: Callable[[], bool], timeout_s: float) -> bool:
+        """Keep the cabinet supervised until the condition holds. False if it never did."""
+        deadline_s = time.monotonic() + timeout_s
+        while True:
+            self._on_poll()
+            self.rig.check()
+            if self.proxy and self.proxy.failure:
+                raise BenchError(f"the link proxy has failed: {self.proxy.failure!r}")
+            if self.supervisor:
+                self.events += self.supervisor.poll()
+            if (holds := condition()) or time.monotonic() >= deadline_s:
+                return holds
+            time.sleep(POLL_S)
+
+    def _launch(self, program: tuple[str, str], assignment: Assignment) -> Launch:
+        assert self.proxy
+        assert self.build
+        name = assignment.keys.owner
+        diverted = structs.replace(assignment, network=self.proxy.divert(assignment.network, name))
+        launch = launch_as_is(program, diverted)
+        if affliction := self.build.afflictions.get(name):
+            return replace(launch, arguments=("-m", "hil.faults.processes", affliction, *program))
+        return launch
+
+    @contextmanager
+    def _lxradar(self, *arguments: str) -> Iterator[subprocess.Popen[bytes]]:
+        complaints = tempfile.TemporaryFile()  # noqa: SIM115
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "lxradar", *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=complaints,
+            env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
+            process_group=0,
+        )
+        try:
+            yield process
+        finally:
+            process.terminate()
+            process.send_signal(signal.SIGCONT)
+            try:
+                process.wait(2 * GRACE_S)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+            with complaints:
+                complaints.seek(0)
+                if text := complaints.read(4096).decode(errors="replace").strip():
+                    self.events.append(Event(time.monotonic(), f"lxradar {arguments[0]}", text))

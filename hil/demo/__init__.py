@@ -1,0 +1,1 @@
+"""The demo: a whole cabinet on an emulated crossing."""

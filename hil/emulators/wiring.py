@@ -1,0 +1,53 @@
+"""The emulated cabinet's wiring: two force-guided relays, and what reaches the boards' inputs."""
+
+import threading
+from enum import Enum, auto
+
+from crossing.link.safety_layer import CHANNELS, other_channel
+from crossing.site import Board
+from hil.emulators.contacts import Contacts
+
+
+class RelayFault(Enum):
+    WELDED = auto()
+    """The contact stays closed once it has closed."""
+    STUCK_OPEN = auto()
+    """As with a broken coil: the contact opens, and cannot close."""
+
+
+class Wiring:
+    """It has no clock, so it serves a simulated cabinet too. Safe to use from several threads."""
+
+    def __init__(self) -> None:
+        self.contacts = Contacts()
+        self.stuck_inputs: dict[str, dict[int, bool]] = {channel: {} for channel in CHANNELS}
+        """By channel and input number: true for a short, false for a broken wire."""
+        self._lock = threading.Lock()
+        self._energised = dict.fromkeys(CHANNELS, False)
+        self._faults: dict[str, RelayFault | None] = dict.fromkeys(CHANNELS)
+
+    def drive(self, channel: str, energised: bool, time_s: float) -> None:
+        with self._lock:
+            self._energised[channel] = energised
+            self._settle(channel, time_s)
+
+    def set_fault(self, channel: str, fault: RelayFault | None, time_s: float) -> None:
+        with self._lock:
+            self._faults[channel] = fault
+            self._settle(channel, time_s)
+
+    def closed_inputs(self, channel: str, board: Board, barriers_down: bool) -> int:
+        """A bit for each input of this channel's board whose circuit is closed."""
+        levels = {
+            board.request_input: barriers_down,
+            board.no_request_input: not barriers_down,
+            board.own_relay_input: not self.contacts.is_closed(channel),
+            board.other_relay_input: not self.contacts.is_closed(other_channel(channel)),
+        } | self.stuck_inputs[channel]
+        return sum(closed << number for number, closed in levels.items())
+
+    def _settle(self, channel: str, time_s: float) -> None:
+        fault = self._faults[channel]
+        held = fault is RelayFault.WELDED and self.contacts.is_closed(channel)
+        pulled = self._energised[channel] and fault is not RelayFault.STUCK_OPEN
+        self.contacts.move(channel, held or pulled, time_s)

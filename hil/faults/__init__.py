@@ -1,0 +1,1 @@
+"""Faults that the bench injects into processes, hardware and links."""

@@ -1,0 +1,81 @@
+"""`lxradar commission`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from crossing.errors import InputError
+from crossing.files import replace_atomically
+from crossing.site import Site, load_site
+from lxradar.cli.arguments import Recordings, SitePath
+from lxradar.cli.run import tolerate_any_text
+
+if TYPE_CHECKING:
+    from crossing.recording.sigmf import Track
+    from radar_node.baseline.file import Baseline
+
+
+def commission(
+    site_path: SitePath,
+    folders: Recordings,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="BASELINE", help="The baseline to write.")
+    ],
+    report: Annotated[bool, typer.Option(help="Write a report with plots to BASELINE.html.")] = True,
+) -> None:
+    """Learn the empty crossing from recordings of it."""
+    from crossing.recording.sigmf import open_recording
+    from radar_node.baseline.file import is_baseline, save_baseline
+    from radar_node.commissioning import learning
+
+    tolerate_any_text()
+    site = load_site(site_path)
+    if output.is_file() and output.stat().st_size and not is_baseline(output):
+        raise InputError(f"{output}: exists and is not a baseline; remove it, or give another name")
+    recordings = [(str(folder), open_recording(folder, site)) for folder in folders]
+    surveys = [
+        learning.Survey(name, {radar_id: (track.format, track) for radar_id, track in tracks.items()})
+        for name, tracks in recordings
+    ]
+    baseline = learning.commission(site, surveys)
+    save_baseline(output, baseline)
+
+    print(f"{site.name}: commissioned on {len(folders)} recordings; wrote {output}")
+    for radar in site.radars:
+        learnt = baseline.radars[radar.id]
+        print(
+            f'  radar "{radar.id}": {len(learnt.profiles)} frames; '
+            f"{learning.sensitivity_db(radar, learnt):.1f} dB a chirp for 1 m² at 8 m, going by its reflector"
+        )
+    notes = []
+    if len(folders) < learning.ADVISED_RECORDINGS:
+        notes.append(
+            f"{learning.ADVISED_RECORDINGS} recordings, hours apart, would show better how the clutter "
+            "drifts, and stop fewer trains"
+        )
+    if report:
+        notes = _write_report(output.with_name(f"{output.name}.html"), site, baseline, recordings, notes)
+    for note in notes:
+        print(f"  {note}")
+
+
+def _write_report(
+    path: Path,
+    site: Site,
+    baseline: "Baseline",
+    recordings: list[tuple[str, dict[str, "Track"]]],
+    notes: list[str],
+) -> list[str]:
+    """Returns the notes, with the report's own added."""
+    from planning.commissioning_report import concerns, report_html
+    from radar_node.commissioning.figures import measure
+
+    radars = [
+        measure(site, radar, baseline, [(name, tracks[radar.id]) for name, tracks in recordings])
+        for radar in site.radars
+    ]
+    notes = [*notes, *concerns(site, radars)]
+    with replace_atomically(path) as stream:
+        stream.write(report_html(site, radars, baseline.digest, notes).encode(errors="replace"))
+    return [*notes, f"the report is {path}"]

@@ -1,0 +1,40 @@
+"""`lxradar demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cabinet.console.address import LOOPBACK, open_console_socket
+from crossing.site import load_site
+from lxradar.cli.run import Port, tolerate_any_text
+
+Loop = Annotated[bool, typer.Option("--loop", help="Play the closures again and again until interrupted.")]
+State = Annotated[
+    Path | None,
+    typer.Option(
+        "--state", metavar="FOLDER", help="Keep the events and recordings here, and not just while it runs."
+    ),
+]
+
+
+def demo(loop: Loop = False, port: Port = None, state_folder: State = None) -> None:
+    """Run the whole system on a simulated crossing."""
+    from rich.console import Console
+
+    from hil.demo.display import DemoDisplay
+    from hil.demo.run import Demonstration
+
+    tolerate_any_text()
+    configs = example_configs()
+    site = load_site(configs / "two-radars.toml")
+    display = DemoDisplay(Console(highlight=False), site)
+    with open_console_socket(LOOPBACK, port, token="") as console:
+        display.introduce()
+        raise typer.Exit(Demonstration(site, configs / "scenes", display, console).run(loop, state_folder))
+
+
+def example_configs() -> Path:
+    """Inside `lxradar` once it is installed, and beside it in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "configs" if (package / "configs").is_dir() else package.parent / "configs"

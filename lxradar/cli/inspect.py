@@ -1,0 +1,68 @@
+"""`lxradar inspect`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from crossing.errors import InputError
+from lxradar.cli.arguments import Json
+
+if TYPE_CHECKING:
+    from radar_node.inspection import Detection
+
+# The fields are all finite numbers, and the json module would take as long as the CFAR.
+_ROW = '{"range_m": %.3f, "azimuth_deg": %.2f, "speed_m_s": %.3f, "snr_db": %.1f, "power_dbfs": %.1f}'
+_ROW_WITHOUT_ANGLE = _ROW.replace("%.2f", "null%.0s")
+
+
+def inspect(
+    path: Annotated[Path, typer.Argument(metavar="FILE.sigmf-meta", help="One radar's recording.")],
+    background_path: Annotated[
+        Path | None, typer.Option("--background", metavar="EMPTY.sigmf-meta", help="The same view, empty.")
+    ] = None,
+    cfar: Annotated[Literal["os", "ca"], typer.Option(help="Ordered-statistic or cell-averaging.")] = "os",
+    pfa: Annotated[float, typer.Option(help="False-alarm probability of one cell.")] = 1e-6,
+    as_json: Json = False,
+) -> None:
+    """Run the signal chain over one radar's recording, with no site."""
+    from crossing.recording.sigmf import check_format, open_track
+    from radar_node.dsp.cfar import CfarKind
+    from radar_node.inspection import Inspector
+
+    if not 1e-12 <= pfa <= 0.1:
+        raise InputError(f"--pfa {pfa:g} is not between 1e-12 and 0.1")
+    track = open_track(path)
+    inspector = Inspector(track.format, pfa, CfarKind(cfar))
+    if background_path:
+        background = open_track(background_path)
+        check_format(background.meta_path, background.format, track.format, str(path))
+        try:
+            inspector.learn(background)
+        except ValueError as error:
+            raise InputError(f"{background_path}: {error}") from None
+    show = _as_json if as_json else _as_text
+    for index, frame in enumerate(track):
+        try:
+            detections = inspector.detect(frame)
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+        print(show(index, detections, inspector.clipped_share))
+
+
+def _as_json(index: int, detections: list["Detection"], clipped_share: float) -> str:
+    rows = ", ".join(
+        [(_ROW if found.azimuth_deg is not None else _ROW_WITHOUT_ANGLE) % found for found in detections]
+    )
+    return f'{{"frame": {index}, "detections": [{rows}], "clipped_share": {round(clipped_share, 5)}}}'
+
+
+def _as_text(index: int, detections: list["Detection"], clipped_share: float) -> str:
+    notes = [
+        f"{found.range_m:.2f} m"
+        + ("" if found.azimuth_deg is None else f" {found.azimuth_deg:+.0f}°")
+        + f" {found.speed_m_s:+.1f} m/s {found.snr_db:.0f} dB"
+        for found in detections
+    ]
+    clipping = f"  [{clipped_share:.1%} of samples clip]" if clipped_share else ""
+    return f"frame {index}: {' | '.join(notes) or 'nothing'}{clipping}"

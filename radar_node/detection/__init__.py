@@ -1,0 +1,1 @@
+"""From spectra to the state of each cell of the zone."""

@@ -1,0 +1,1 @@
+"""Infineon's Position2Go, over a serial port."""

@@ -1,0 +1,1 @@
+"""Analog Devices' EV-TINYRAD24G, over USB."""

@@ -1,0 +1,1 @@
+"""Signal processing of one frame: conditioning, spectra, CFAR and angles. It knows no zone and no baseline."""

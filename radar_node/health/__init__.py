@@ -1,0 +1,1 @@
+"""A radar's self-checks: its stream of frames, and its reference reflector."""

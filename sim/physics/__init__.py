@@ -1,0 +1,1 @@
+"""From a scene to converter counts. It knows nothing of the detector."""

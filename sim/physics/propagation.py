@@ -1,0 +1,97 @@
+"""How strong an echo is: the radar equation, the antenna, the ground, shadows and precipitation.
+
+Points on the plan are complex numbers x + jy. A gain here multiplies the field, not the power.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import fresnel
+
+from crossing.waveform import Waveform
+from sim.physics.installation import ANTENNA_HEIGHT_M
+from sim.scenes.scene import Weather
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+NOISE_COUNTS = 2.0
+"""The rms of I + jQ, in the counts of a 12-bit converter."""
+ELEVATION_BEAMWIDTH_RAD = math.radians(19.0)
+PATTERN_FLOOR_DB = -25.0
+NEAREST_M = 0.3
+"""The far-field equation is held at this range, so that an object on the antenna gives a finite echo."""
+
+# Addabbo et al. (2016), table 2, taken to hold for one chirp of this length in one receiver.
+_MEASURED_SNR, _MEASURED_RANGE_M, _MEASURED_SWEEP_S = 1e4, 8.0, 300e-6
+
+
+def unit_echo_counts(waveform: Waveform) -> float:
+    """The amplitude of 1 m² at 1 m on boresight. A chirp's SNR, N A² / noise², grows with its length."""
+    snr = _MEASURED_SNR * waveform.sweep_s / _MEASURED_SWEEP_S
+    return NOISE_COUNTS * math.sqrt(snr / waveform.samples_per_chirp) * _MEASURED_RANGE_M**2
+
+
+def antenna_gain(angle_rad: Reals, beamwidth_rad: float) -> Reals:
+    """One way: Gaussian, 3 dB down at half the beamwidth, with a floor for the side lobes."""
+    return 10 ** (np.maximum(-12.0 * (angle_rad / beamwidth_rad) ** 2, PATTERN_FLOOR_DB) / 20)
+
+
+def height_gain(range_m: Reals, height_m: Reals, reflection: float, wavelength_m: float) -> Complexes:
+    """One way: the direct ray and the one off level ground, each through the elevation pattern."""
+    rise_m, drop_m = height_m - ANTENNA_HEIGHT_M, height_m + ANTENNA_HEIGHT_M
+    direct = antenna_gain(np.arctan2(rise_m, range_m), ELEVATION_BEAMWIDTH_RAD)
+    if not reflection:
+        return direct.astype(np.complex128)
+    bounced = antenna_gain(np.arctan2(drop_m, range_m), ELEVATION_BEAMWIDTH_RAD)
+    detour_m = np.hypot(range_m, drop_m) - np.hypot(range_m, rise_m)
+    # At grazing incidence the ground reverses the field, whatever the polarisation.
+    return np.asarray(direct - reflection * bounced * np.exp(2j * np.pi * detour_m / wavelength_m))
+
+
+def blocked_field(
+    corners_m: Complexes, top_m: float, targets_m: Complexes, heights_m: Reals, wavelength_m: float
+) -> Complexes:
+    """The share of the one-way field that an opaque box takes from each target (Fresnel-Kirchhoff).
+
+    The box acts as a screen between its two outermost corners, from the ground to `top_m`. Positions
+    count from the radar; the axes are time and corner, or time and target.
+    """
+    axis = np.exp(-1j * np.angle(corners_m.mean(axis=1, keepdims=True)))
+    bearings = np.angle(corners_m * axis)
+    outermost = np.stack((bearings.argmin(axis=1), bearings.argmax(axis=1)), axis=1)
+    right, left = np.hsplit(np.take_along_axis(bearings, outermost, axis=1), 2)
+    right_m, left_m = np.hsplit(np.take_along_axis(np.abs(corners_m), outermost, axis=1), 2)
+    bearing, range_m = np.angle(targets_m * axis), np.abs(targets_m)
+    ray = np.clip(bearing, right, left)
+    span_m = left_m * np.sin(left - ray) + right_m * np.sin(ray - right)
+    screen_m = np.maximum(left_m * right_m * np.sin(left - right) / np.maximum(span_m, 1e-9), NEAREST_M)
+
+    behind = range_m > screen_m + wavelength_m
+    rise_m = ((heights_m - ANTENNA_HEIGHT_M) * screen_m / np.maximum(range_m, NEAREST_M))[behind]
+    near_m, far_m = screen_m[behind], (range_m - screen_m)[behind]
+    per_m = np.sqrt(2 / wavelength_m * (1 / near_m + 1 / far_m))
+    across = _beyond_edge((right - bearing)[behind] * near_m * per_m)
+    across -= _beyond_edge((left - bearing)[behind] * near_m * per_m)
+    blocked = np.zeros(range_m.shape, np.complex128)
+    blocked[behind] = across * (1 - _beyond_edge((top_m - ANTENNA_HEIGHT_M - rise_m) * per_m))
+    return blocked
+
+
+def _beyond_edge(v: Reals) -> Complexes:
+    """The field past a knife edge, by its Fresnel parameter. A longer path has more phase here."""
+    sine, cosine = fresnel(v)
+    return np.asarray((1 - 1j) / 2 * ((0.5 - cosine) + 1j * (0.5 - sine)))
+
+
+def attenuation_db_m(weather: Weather) -> float:
+    """One way, near 24 GHz. Wet snow is taken as rain of the same water content."""
+    return 0.14e-3 * (weather.rain_mm_h + weather.snow_mm_h)
+
+
+def reflectivity_m2_m3(weather: Weather, wavelength_m: float) -> float:
+    """Rayleigh scattering, π⁵ |K|² Z / λ⁴, with Z = 200 R^1.6 for rain and 2000 R² for snow, in mm⁶/m³."""
+    rain = 0.93 * 200 * math.pow(weather.rain_mm_h, 1.6)
+    snow = 0.208 * 2000 * weather.snow_mm_h**2
+    return math.pi**5 * (rain + snow) * 1e-18 / wavelength_m**4

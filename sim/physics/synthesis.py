@@ -1,0 +1,101 @@
+"""Raw frames of a scene, as each radar of a site would deliver them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from crossing.frame import Frame, Samples
+from crossing.recording.sigmf import live_format
+from crossing.site import Radar, Site
+from sim.physics.echoes import Echoes, RadarView, join
+from sim.physics.installation import Installation
+from sim.physics.receiver import Receiver
+from sim.scenes.scene import Fault, Scene
+from sim.seeds import FrameStreams, derive, stream
+
+LOOK_AHEAD_FRAMES = 32
+_TICKS_PER_S = 1_000_000
+
+
+class RadarSimulator:
+    """One radar watching one scene. A frame depends on the seeds and on its time, not on earlier calls."""
+
+    def __init__(self, site: Site, radar: Radar, installation: Installation, scene: Scene) -> None:
+        scene.check_against(site)
+        self.format = live_format(site, radar)
+        self._duration_s = scene.duration_s
+        self._interval_s = self.format.waveform.frame_interval_s
+        self._faults = [fault for fault in scene.faults if fault.radar in (None, radar.id)]
+        self._seed = derive(scene.seed, "frames", installation.seed, radar.id)
+        self._streams = FrameStreams(self._seed)
+        self._view = RadarView(site, radar, installation, scene)
+        self._receiver = Receiver(self.format, installation.front_ends[radar.id], stream(self._seed, "state"))
+        self._prepared: dict[int, Echoes] = {}
+
+    def frame(self, time_s: float) -> Samples | None:
+        """The frame taken at this time, to the microsecond, or None if the radar delivers none."""
+        tick = round(time_s * _TICKS_PER_S)
+        faults = self._in_force(tick)
+        if any(self._withholds(fault, tick) for fault in faults):
+            return None
+        for fault in faults:
+            if fault.kind in ("frozen", "repeating"):
+                return self._acquire(self._replayed(fault, tick))
+        return self._acquire(tick)
+
+    def frames(self) -> Iterator[Frame]:
+        """The scene from start to end, made as it is read. Frames that are not delivered leave gaps."""
+        for number in range(frame_count(self._duration_s, self._interval_s)):
+            time_s = round(number * self._interval_s, 6)
+            if (samples := self.frame(time_s)) is not None:
+                yield Frame(number, time_s, samples)
+
+    def _in_force(self, tick: int) -> list[Fault]:
+        return [fault for fault in self._faults if fault.start_s <= tick / _TICKS_PER_S < fault.until_s]
+
+    def _withholds(self, fault: Fault, tick: int) -> bool:
+        if fault.kind == "lost_frames":
+            return stream(self._seed, "lost", tick).random() < fault.share
+        return fault.kind == "silent"
+
+    def _replayed(self, fault: Fault, tick: int) -> int:
+        """The instant whose frame a stuck buffer delivers instead."""
+        elapsed = math.floor((tick / _TICKS_PER_S - fault.start_s) / self._interval_s + 1e-3)
+        return round((fault.start_s + elapsed % (fault.frames or 1) * self._interval_s) * _TICKS_PER_S)
+
+    def _acquire(self, tick: int) -> Samples:
+        if tick not in self._prepared:
+            self._prepare(tick)
+        echoes, rng = self._prepared[tick], self._streams.at(tick)
+        time_s = tick / _TICKS_PER_S
+        if (drops := self._view.precipitation(time_s, rng)) is not None:
+            drops = self._receiver.receive(drops, np.array([time_s]), leakage=False)
+            echoes = join([echoes, Echoes._make(array.reshape(-1) for array in drops)])
+        return self._receiver.sample(echoes, self._in_force(tick), rng)
+
+    def _prepare(self, tick: int) -> None:
+        """Geometry costs little more for many instants than for one, so a regular caller's next are added."""
+        number = round(tick / _TICKS_PER_S / self._interval_s)
+        ticks = [round((number + n) * self._interval_s * _TICKS_PER_S) for n in range(LOOK_AHEAD_FRAMES)]
+        if ticks[0] != tick:
+            ticks = [tick]
+        times_s = np.array(ticks) / _TICKS_PER_S
+        echoes = self._receiver.receive(self._view.echoes(times_s), times_s)
+        rows = zip(*map(np.ascontiguousarray, echoes), strict=True)
+        self._prepared = dict(zip(ticks, map(Echoes._make, rows), strict=True))
+
+
+def frame_count(duration_s: float, interval_s: float) -> int:
+    """Frames are taken at 0 and then every interval, up to but not at the end."""
+    return max(1, math.ceil(duration_s / interval_s - 1e-6))
+
+
+def record_lazily(site: Site, installation: Installation, scene: Scene) -> dict[str, Iterator[Frame]]:
+    """Each radar's frames by its id, made only as they are read."""
+    return {radar.id: RadarSimulator(site, radar, installation, scene).frames() for radar in site.radars}
+
+
+def record(site: Site, installation: Installation, scene: Scene) -> dict[str, list[Frame]]:
+    """Each radar's frames by its id."""
+    return {name: list(frames) for name, frames in record_lazily(site, installation, scene).items()}

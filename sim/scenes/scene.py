@@ -1,0 +1,218 @@
+"""The scene file: what happens at a crossing during one recording. docs/simulator.md explains every key."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
+
+from crossing.errors import InputError
+from crossing.site import Coordinate, Position, Site
+from crossing.tomlfile import Table, load_toml
+from crossing.waveform import MAX_RECEIVERS
+from sim.scenes.bodies import BODIES, Body
+from sim.seeds import MAX_SEED
+
+SCENE_FORMAT = 1
+MAX_SPEED_M_S = 150.0
+JITTER_RAD = 0.04
+"""The rms change in any echo's phase that is drawn afresh for each frame."""
+
+Instant = Annotated[float, Meta(ge=0.0, le=1e7)]
+Decibels = Annotated[float, Meta(ge=0.0, le=120.0)]
+Degrees = Annotated[float, Meta(ge=-360.0, le=360.0)]
+Length = Annotated[float, Meta(ge=0.05, le=500.0)]
+Shift = Annotated[float, Meta(ge=-100.0, le=100.0)]
+Waypoint = tuple[Instant, Coordinate, Coordinate]
+
+FAULT_KEYS: dict[str, tuple[str, ...]] = {
+    "reflector_gone": (),
+    "reflector_weak": ("loss_db",),
+    "reflector_displaced": ("shift_m",),
+    "turned": ("angle_deg",),
+    "loss": ("loss_db",),
+    "dead_receiver": ("receiver",),
+    "gain": ("gain_db",),
+    "jamming": ("noise_db",),
+    "interference": ("share",),
+    "spikes": ("share",),
+    "frozen": (),
+    "repeating": ("frames",),
+    "lost_frames": ("share",),
+    "silent": (),
+}
+"""Each kind of fault, and the keys that give its size."""
+
+
+class SceneObject(Table, frozen=True, kw_only=True):
+    """Anything that was not there at commissioning. Keys left out take the figures of its kind."""
+
+    kind: str = "point"
+    position_m: Position | None = None
+    path: Annotated[tuple[Waypoint, ...], Meta(max_length=1000)] = ()
+    """Rows of time, x and y. The object stands at the first before it starts, and at the last after."""
+    heading_deg: Degrees | None = None
+    appear_s: Instant = 0.0
+    vanish_s: Instant | None = None
+    rcs_m2: Annotated[float, Meta(gt=0.0, le=1e5)] | None = None
+    size_m: tuple[Length, Length] | None = None
+    height_m: Annotated[float, Meta(ge=0.01, le=10.0)] | None = None
+    fading_hz: Annotated[float, Meta(ge=0.0, le=20.0)] | None = None
+    echoes: Annotated[int, Meta(ge=1, le=128)] | None = None
+    jitter_rad: Annotated[float, Meta(ge=0.0, le=10.0)] = JITTER_RAD
+    loss_db: dict[str, Decibels] = field(default_factory=dict)
+    """Extra two-way loss, by radar id."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in BODIES:
+            raise ValueError(f"unknown kind {self.kind!r}; the kinds are {', '.join(BODIES)}")
+        if BODIES[self.kind].size_m is None and (self.size_m or self.echoes):
+            raise ValueError(f'a {self.kind} is one echo; for size_m or echoes, set kind = "cluster"')
+        if (self.position_m is None) == (not self.path):
+            raise ValueError("give either position_m = [x, y] or path = [[time, x, y], ...]")
+        for (start_s, *start_m), (end_s, *end_m) in pairwise(self.path):
+            if end_s <= start_s:
+                raise ValueError(f"path: time {end_s:g} follows {start_s:g}; list the rows in order of time")
+            if math.dist(start_m, end_m) > MAX_SPEED_M_S * (end_s - start_s):
+                raise ValueError(
+                    f"path: the leg that ends at {end_s:g} s is faster than the limit of "
+                    f"{MAX_SPEED_M_S:g} m/s; each row is [time, x, y]"
+                )
+        if self.vanish_s is not None and self.vanish_s <= self.appear_s:
+            raise ValueError("vanish_s is not after appear_s; correct one of them")
+
+    @property
+    def body(self) -> Body:
+        keys = ("rcs_m2", "size_m", "height_m", "fading_hz", "echoes")
+        given = {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+        return replace(BODIES[self.kind], **given)
+
+    @property
+    def waypoints(self) -> tuple[Waypoint, ...]:
+        return self.path if self.position_m is None else ((0.0, *self.position_m),)
+
+
+class Weather(Table, frozen=True, kw_only=True):
+    rain_mm_h: Annotated[float, Meta(ge=0.0, le=300.0)] = 0.0
+    snow_mm_h: Annotated[float, Meta(ge=0.0, le=30.0)] = 0.0
+    """As melted water."""
+    wind_m_s: Annotated[float, Meta(ge=0.0, le=50.0)] = 0.0
+    wind_deg: Degrees = 0.0
+    """The direction on the plan in which it blows."""
+    loss_db: Decibels = 0.0
+    """Two-way, of every radar's wet radome."""
+
+
+class Multipath(Table, frozen=True, kw_only=True):
+    ground_reflection: Annotated[float, Meta(ge=0.0, le=1.0)] = 0.0
+    double_bounce: bool = False
+
+
+class Closure(Table, frozen=True, kw_only=True):
+    """The barriers are down from `close_s` until `open_s`, or for good."""
+
+    close_s: Instant
+    open_s: Instant | None = None
+
+    def __post_init__(self) -> None:
+        if self.open_s is not None and self.open_s <= self.close_s:
+            raise ValueError("open_s is not after close_s; correct one of them")
+
+
+class Fault(Table, frozen=True, kw_only=True):
+    """Something that befalls one radar, or all of them where `radar` is left out."""
+
+    kind: str
+    radar: str | None = None
+    start_s: Instant = 0.0
+    end_s: Instant | None = None
+    loss_db: Decibels = 0.0
+    shift_m: tuple[Shift, Shift] = (0.0, 0.0)
+    angle_deg: Degrees = 0.0
+    receiver: Annotated[int, Meta(ge=0, lt=MAX_RECEIVERS)] | None = None
+    gain_db: Annotated[float, Meta(ge=-120.0, le=120.0)] = 0.0
+    noise_db: Decibels = 0.0
+    share: Annotated[float, Meta(ge=0.0, le=1.0)] = 0.0
+    frames: Annotated[int, Meta(ge=0, le=1000)] = 0
+
+    def __post_init__(self) -> None:
+        if self.kind not in FAULT_KEYS:
+            raise ValueError(f"unknown kind {self.kind!r}; the kinds are {', '.join(FAULT_KEYS)}")
+        sizes = {key for keys in FAULT_KEYS.values() for key in keys} - {"shift_m", "receiver"}
+        given = {key: bool(getattr(self, key)) for key in sorted(sizes)}
+        given |= {"shift_m": any(self.shift_m), "receiver": self.receiver is not None}
+        for key, is_given in given.items():
+            if is_given and key not in FAULT_KEYS[self.kind]:
+                raise ValueError(f'{key} means nothing for kind = "{self.kind}"; remove it')
+        for key in FAULT_KEYS[self.kind]:
+            if not given[key]:
+                raise ValueError(f'kind = "{self.kind}" does nothing without {key}; give it a value')
+        if self.end_s is not None and self.end_s <= self.start_s:
+            raise ValueError("end_s is not after start_s; correct one of them")
+
+    @property
+    def until_s(self) -> float:
+        return math.inf if self.end_s is None else self.end_s
+
+
+class Scene(Table, frozen=True, kw_only=True):
+    format: Literal[1]
+    name: Annotated[str, Meta(min_length=1, max_length=200)]
+    duration_s: Annotated[float, Meta(gt=0.0, le=86_400.0)]
+    seed: Annotated[int, Meta(ge=0, le=MAX_SEED)] = 0
+    objects: Annotated[tuple[SceneObject, ...], Meta(max_length=64)] = field(name="object", default=())
+    closures: Annotated[tuple[Closure, ...], Meta(max_length=1000)] = field(name="closure", default=())
+    faults: Annotated[tuple[Fault, ...], Meta(max_length=64)] = field(name="fault", default=())
+    weather: Weather = field(default_factory=Weather)
+    multipath: Multipath = field(default_factory=Multipath)
+
+    def __post_init__(self) -> None:
+        for earlier, later in pairwise(self.closures):
+            if earlier.open_s is None or later.close_s <= earlier.open_s:
+                raise ValueError(
+                    f"closure: the barriers close at {later.close_s:g} s before they have opened; "
+                    "list the closures in order, and give each but the last an open_s"
+                )
+
+    def barriers_closed(self, time_s: float) -> bool:
+        """A scene without closures has its barriers down throughout."""
+        return not self.closures or any(
+            closure.close_s <= time_s and (closure.open_s is None or time_s < closure.open_s)
+            for closure in self.closures
+        )
+
+    def check_against(self, site: Site) -> None:
+        """Raise `InputError` if the scene names a radar or a receiver that the site lacks."""
+        receivers = {radar.id: radar.receiver_count for radar in site.radars}
+        named = [
+            (f"object (entry {entry}): loss_db", name)
+            for entry, item in enumerate(self.objects, 1)
+            for name in item.loss_db
+        ]
+        for entry, fault in enumerate(self.faults, 1):
+            if fault.radar is not None:
+                named.append((f"fault (entry {entry}): radar", fault.radar))
+            for name, count in receivers.items():
+                if fault.radar in (None, name) and (fault.receiver or 0) >= count:
+                    raise InputError(
+                        f'fault (entry {entry}): receiver: radar "{name}" has {count}, counted from 0; '
+                        "name one of those"
+                    )
+        for place, name in named:
+            if name not in receivers:
+                raise InputError(
+                    f"{place}: the site has no radar {name!r}; name one of {', '.join(receivers)}"
+                )
+
+
+def load_scene(path: Path, site: Site | None = None) -> Scene:
+    """Read and validate a scene file, against the site if one is given, or raise `InputError`."""
+    scene = load_toml(path, Scene, SCENE_FORMAT)
+    if site is not None:
+        try:
+            scene.check_against(site)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    return scene
