@@ -13,7 +13,7 @@ test: $(READY)
 	log=$$(mktemp); nice -n 15 $(BIN)/pytest -q -m "not live" >$$log 2>&1 & others=$$!; trap 'kill $$others' INT TERM; \
 	$(BIN)/pytest -q -m live; live=$$?; wait $$others; rest=$$?; cat $$log; rm $$log; exit $$((live | rest))
 
-# About 40 minutes on one core. docs/assurance.md explains each line.
+# About 40 minutes on one core. docs/safety/assurance.md explains each line.
 assurance: $(READY)
 	$(BIN)/python -m assurance agree
 	$(BIN)/python -m assurance plant
@@ -22,7 +22,7 @@ assurance: $(READY)
 	$(BIN)/python -m assurance simulate --cabinet wired --closures 5000
 	$(BIN)/python -m assurance simulate --closures 1000000
 
-# About two minutes, on a machine that is otherwise idle. docs/speed.md explains the figures.
+# About two minutes, on a machine that is otherwise idle. docs/design/speed.md explains the figures.
 bench: $(READY)
 	$(BIN)/pip install --quiet -r requirements-dev.txt -r requirements-bench.txt
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed

@@ -172,7 +172,7 @@ class Boards(Table, frozen=True, kw_only=True):
 
 
 class Voting(Table, frozen=True, kw_only=True):
-    """The figures of docs/voting-rules.md. Their bounds keep a site file from voiding the rules."""
+    """The figures of docs/design/voting-rules.md. Their bounds keep a site file from voiding the rules."""
 
     window_s: Annotated[float, Meta(ge=0.5, le=7.0)] = 7.0
     clear_frames: Annotated[int, Meta(ge=3, le=50)] = 5

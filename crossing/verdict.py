@@ -29,7 +29,7 @@ class Request(StrEnum):
 
 
 class Reason(StrEnum):
-    """Why the crossing is not clear. docs/reasons.md gives each one's meaning and remedy."""
+    """Why the crossing is not clear. docs/operate/reasons.md gives each one's meaning and remedy."""
 
     # Found by a voter.
     OBSTACLE = "obstacle"

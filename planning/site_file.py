@@ -9,7 +9,7 @@ from msgspec import Struct, structs
 from crossing.site import Site
 
 _HEAD = """\
-# A level crossing, for lxradar. docs/site-file.md explains every key.
+# A level crossing, for lxradar. docs/reference/site-file.md explains every key.
 # Positions are [x, y] in metres on your own plan. Angles are in degrees, counter-clockwise from +x.
 # A key behind a # shows its default. After any change, run `lxradar check` and `lxradar plan`."""
 _TABLES = {
@@ -17,8 +17,8 @@ _TABLES = {
     "waveform": "The sweep must stay within 24.00 to 24.25 GHz. Each driver refuses what its radar cannot do.",
     "radar": "Survey each mast and reflector as built, and correct these before commissioning.",
     "own": "This radar's own, in place of the site's. Sweeps of unlike slope do not blind each other.",
-    "board": "Each voter has its own board on its own adapter. docs/installation.md has the wiring.",
-    "voting": "The figures of docs/voting-rules.md.",
+    "board": "Each voter has its own board on its own adapter. docs/install/installation.md has the wiring.",
+    "voting": "The figures of docs/design/voting-rules.md.",
 }
 _KEYS = {
     "polygon_m": "its corners, in order",

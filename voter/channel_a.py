@@ -1,4 +1,4 @@
-"""Voting channel A: an explicit state machine over sets of cells. Rule ids are those of docs/voting-rules.md."""
+"""Voting channel A: an explicit state machine over sets of cells. Rule ids are those of docs/design/voting-rules.md."""
 
 from collections import deque
 from collections.abc import Sequence

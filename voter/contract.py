@@ -107,5 +107,5 @@ class Vote:
 
 class Channel(Protocol):
     def step(self, inputs: Inputs, now_s: float) -> Vote:
-        """Apply docs/voting-rules.md. The relay may be energised only while the decision is clear."""
+        """Apply docs/design/voting-rules.md. The relay may be energised only while the decision is clear."""
         ...

@@ -1,1 +1,1 @@
-"""Measurements of a running cabinet, made from outside it. docs/footprint.md gives the method."""
+"""Measurements of a running cabinet, made from outside it. docs/design/footprint.md gives the method."""

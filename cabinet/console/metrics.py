@@ -1,4 +1,4 @@
-"""The Prometheus metrics. docs/monitoring.md lists them."""
+"""The Prometheus metrics. docs/operate/monitoring.md lists them."""
 
 from collections.abc import Iterator, Mapping
 from itertools import accumulate

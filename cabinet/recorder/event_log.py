@@ -1,4 +1,4 @@
-"""Reading the event log, and checking it. docs/recorder.md gives the format."""
+"""Reading the event log, and checking it. docs/operate/recorder.md gives the format."""
 
 import hashlib
 import os

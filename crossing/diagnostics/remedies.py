@@ -1,4 +1,4 @@
-"""What each reason means, in plain words, and what to do about it. docs/reasons.md is the same table."""
+"""What each reason means, in plain words, and what to do about it. docs/operate/reasons.md is the same table."""
 
 from dataclasses import dataclass
 

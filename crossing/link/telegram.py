@@ -1,4 +1,4 @@
-"""The messages between the cabinet's processes, and their bytes. docs/link.md gives the layout."""
+"""The messages between the cabinet's processes, and their bytes. docs/design/link.md gives the layout."""
 
 import hashlib
 import hmac

@@ -1,4 +1,4 @@
-"""Raw recordings: a folder with one SigMF pair for each radar. docs/formats.md defines the layout."""
+"""Raw recordings: a folder with one SigMF pair for each radar. docs/reference/formats.md defines the layout."""
 
 import json
 import math

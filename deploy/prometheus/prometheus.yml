@@ -1,4 +1,4 @@
-# An example for a fleet. docs/monitoring.md explains the metrics and the rules.
+# An example for a fleet. docs/operate/monitoring.md explains the metrics and the rules.
 global:
   scrape_interval: 15s
   evaluation_interval: 15s

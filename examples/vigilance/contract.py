@@ -1,4 +1,4 @@
-"""What both channels' logic takes in and gives out. The rules are in docs/vigilance.md."""
+"""What both channels' logic takes in and gives out. The rules are in docs/design/vigilance.md."""
 
 from dataclasses import dataclass
 from typing import Protocol

@@ -1,4 +1,4 @@
-"""The bench file, which names physical devices. docs/bench.md explains every key."""
+"""The bench file, which names physical devices. docs/safety/bench.md explains every key."""
 
 from pathlib import Path
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""The bench's cases. docs/bench.md lists them."""
+"""The bench's cases. docs/safety/bench.md lists them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""The baseline file: what each radar saw of the empty crossing. docs/formats.md defines it.
+"""The baseline file: what each radar saw of the empty crossing. docs/reference/formats.md defines it.
 
 It stores measurements and no model, so that any later detector can learn its own from the same file.
 """

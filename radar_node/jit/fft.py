@@ -2,7 +2,7 @@
 
 A library's transform wants whole complex arrays, so conversion, windows and power each cost a pass over the
 frame. This one works on a strip that fits the fastest cache, and its caller does all that on the way in and
-out. docs/speed.md has the comparison.
+out. docs/design/speed.md has the comparison.
 
 It is Cooley and Tukey's decimation in time, in place. A point of a strip is eight real parts and then eight
 imaginary parts. A prime factor p of the length costs about p operations a point, so large ones are slow.

@@ -1,4 +1,4 @@
-"""The kinds of scene that campaigns draw from a seed, on any site. docs/simulator.md lists their ranges."""
+"""The kinds of scene that campaigns draw from a seed, on any site. docs/reference/simulator.md lists their ranges."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The scene file: what happens at a crossing during one recording. docs/simulator.md explains every key."""
+"""The scene file: what happens at a crossing during one recording. docs/reference/simulator.md explains every key."""
 
 import math
 from dataclasses import replace

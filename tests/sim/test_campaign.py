@@ -30,7 +30,7 @@ def journal_of(folder):
 
 def test_small_campaign_has_no_wrong_side_result(campaign, tmp_path):
     kinds = [word for name in ("free", "obstructed", "faulty", "sizes") for word in ("--kind", name)]
-    rows = campaign("all", *kinds, "--seed", 100_000, "--scans", 3)  # the start of docs/campaigns.md's
+    rows = campaign("all", *kinds, "--seed", 100_000, "--scans", 3)  # the start of docs/safety/campaigns.md's
     assert (rows["all obstructed"]["wrong_side"], rows["all obstructed"]["must_block"]) == (0, 45)
     assert (rows["all faulty"]["wrong_side"], rows["all faulty"]["must_block"]) == (0, 39)
     assert rows["all free"]["must_clear"] == 30

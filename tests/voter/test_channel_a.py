@@ -1,4 +1,4 @@
-"""Channel A against docs/voting-rules.md. Times are exact in binary, so each limit is met exactly and missed by a hair.
+"""Channel A against docs/design/voting-rules.md. Times are exact in binary, so each limit is met exactly and missed by a hair.
 
 No two figures of the rules are equal here, so that one cannot stand in for another. Channel B has tests of its own,
 and has to pass these as well.

@@ -1,4 +1,4 @@
-"""The driver of Infineon's Position2Go. docs/devices.md lists its quirks and what is assumed."""
+"""The driver of Infineon's Position2Go. docs/install/devices.md lists its quirks and what is assumed."""
 
 import math
 import struct

@@ -1,4 +1,4 @@
-"""The driver of Analog Devices' EV-TINYRAD24G. docs/devices.md lists its quirks and what is assumed."""
+"""The driver of Analog Devices' EV-TINYRAD24G. docs/install/devices.md lists its quirks and what is assumed."""
 
 import math
 from contextlib import suppress

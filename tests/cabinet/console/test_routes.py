@@ -113,7 +113,7 @@ def test_metrics_count_and_are_those_of_the_manual_and_the_rules(client, configs
     ):
         assert f"lxradar_{sample}\n" in text
     names = set(re.findall(r"^# TYPE (\w+)", text, re.MULTILINE))
-    manual = (configs.parent / "docs" / "monitoring.md").read_text()
+    manual = (configs.parent / "docs" / "operate" / "monitoring.md").read_text()
     assert set(re.findall(r"^\| `(lxradar_\w+)`", manual, re.MULTILINE)) == names
     rules = (configs.parent / "deploy" / "prometheus" / "lxradar.rules.yml").read_text()
     assert {name.removesuffix("_bucket") for name in re.findall(r"lxradar_\w+", rules)} <= names

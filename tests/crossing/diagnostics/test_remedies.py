@@ -9,6 +9,6 @@ def test_every_reason_is_explained():
 
 
 def test_page_says_what_the_console_says(configs):
-    page = (configs.parent / "docs" / "reasons.md").read_text(encoding="utf-8")
+    page = (configs.parent / "docs" / "operate" / "reasons.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+)` \| (.+) \| (.+) \|$", page, re.MULTILINE)
     assert sorted(rows) == sorted((key, each.meaning, each.remedy) for key, each in EXPLANATIONS.items())

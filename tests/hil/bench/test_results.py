@@ -82,7 +82,7 @@ def test_timing_diagram_draws_the_contact_to_scale():
 def test_manual_names_every_case(site, configs):
     names = [case.name for case in cases_for(site)]
     assert len(set(names)) == len(names) >= 40
-    manual = (configs.parent / "docs" / "bench.md").read_text()
+    manual = (configs.parent / "docs" / "safety" / "bench.md").read_text()
     assert [name for name in names if f"`{name}`" not in manual] == []
 
 

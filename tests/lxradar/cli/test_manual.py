@@ -1,4 +1,4 @@
-"""The commands of docs/installation.md, read from the page and run against `lxradar emulate`."""
+"""The commands of docs/install/installation.md, read from the page and run against `lxradar emulate`."""
 
 import json
 import os
@@ -64,7 +64,7 @@ class Emulator:
 
 @pytest.mark.live
 def test_following_the_manual_ends_in_a_clear_crossing(cli, configs, tmp_path, monkeypatch):
-    manual = (configs.parent / "docs" / "installation.md").read_text()
+    manual = (configs.parent / "docs" / "install" / "installation.md").read_text()
     emulated = manual.replace("crossing.", "crossing.emulated.")
     monkeypatch.chdir(tmp_path)
 

@@ -118,5 +118,5 @@ def test_an_unknown_kind_is_refused_with_the_known_ones(site):
 
 
 def test_the_manual_lists_every_kind(configs):
-    manual = (configs.parent / "docs/simulator.md").read_text(encoding="utf-8")
+    manual = (configs.parent / "docs/reference/simulator.md").read_text(encoding="utf-8")
     assert [k.name for k in KINDS.values() if f"| `{k.name}` | {k.description} |" not in manual] == []
