@@ -10,7 +10,7 @@ import typer
 from assurance.back_to_back import TESTED_SEEDS, first_difference, record
 from assurance.exhaustive.scenarios import SCENARIOS
 from assurance.exhaustive.search import Explorer
-from assurance.seeded_faults import PLANTED_BUGS
+from assurance.seeded_faults import SEEDED_FAULTS
 from assurance.simulation import modelled_cabinet, wired_cabinet
 from assurance.simulation.campaign import Tally, bound_after_none, cases
 from assurance.simulation.script import Kind, draw_script
@@ -73,15 +73,15 @@ def explore(
     _say(f"no violation in {states:,} states and {transitions:,} transitions")
 
 
-@app.command()
-def plant(bugs: Names = None) -> None:
-    """Plant bugs in copies of the channels, and print the counterexample that the exploration finds to each."""
+@app.command("plant")
+def seed_faults(names: Names = None) -> None:
+    """Seed faults in copies of the channels, and print the counterexample that the exploration finds to each."""
     missed = 0
-    for bug in _chosen(bugs, PLANTED_BUGS):
-        found = Explorer(*bug.plant()).explore(SCENARIOS[bug.scenario])
-        _say(f"{bug.name}, in scenario {bug.scenario}:\n{found.trace}")
-        if found.broken is not bug.breaks:
-            _say(f"MISSED: it should break: {bug.breaks}")
+    for fault in _chosen(names, SEEDED_FAULTS):
+        found = Explorer(*fault.seed()).explore(SCENARIOS[fault.scenario])
+        _say(f"{fault.name}, in scenario {fault.scenario}:\n{found.trace}")
+        if found.broken is not fault.breaks:
+            _say(f"MISSED: it should break: {fault.breaks}")
             missed += 1
         _say("")
     raise typer.Exit(bool(missed))

@@ -1,7 +1,7 @@
 """Seeded histories of a channel's inputs, on which the two channels must vote alike.
 
 Uniform noise never gets as far as a grant. So a history is a healthy cabinet, whose relays and other channel follow
-the votes, under spells of trouble that last about as long as the rules' timers. Times are multiples of 1/8 s, give or
+the votes, under spells of faults that last about as long as the rules' timers. Times are multiples of 1/8 s, give or
 take a hair, so that every boundary is hit exactly and missed narrowly.
 """
 
@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from crossing.verdict import CellState, Decision, Obstacle, Reason, Request, Verdict
-from voter.contract import DAZZLE, ChainTest, Channel, Inputs, News, Report, Rules, Vote
+from voter.contract import SATURATION, Channel, CrossChannelStatus, InjectedTest, Inputs, Report, Rules, Vote
 
 MakeChannel = Callable[[Rules], Channel]
 
@@ -21,12 +21,12 @@ STEPS = 150
 TESTED_SEEDS = range(120)
 """Those of the test suite, and so those that count against a mutant."""
 
-_FAULTS = (*sorted(DAZZLE), Reason.FRAMES_FROZEN, Reason.BAD_SAMPLES, Reason.RADAR_OFFLINE)
+_FAULTS = (*sorted(SATURATION), Reason.FRAMES_FROZEN, Reason.BAD_SAMPLES, Reason.RADAR_OFFLINE)
 _LATCHED = (Reason.RELAY_WELDED, Reason.OTHER_RELAY_STUCK, Reason.PARAMETERS_CORRUPT)
 _SPELLS = {
     "cabinet": "absent absent absent invalid board clock corrupt stored reset own other",
     "relays": "own_open own_closed other_open other_closed",
-    "news": "news_lost news_late news_twice news_clear news_refusing news_random",
+    "cross_channel": "status_lost status_late status_twice status_clear status_refusing status_random",
     "reports": "lost late twice swapped gap renumbered same_challenge stranger",
     "verdicts": "occupied listed unknown unknown marginal marginal suspect fault fault malformed",
     "tests": "untested test_odd",
@@ -141,7 +141,7 @@ class _Weather:
             request=Request.INVALID if on("invalid") else request,
             reports=[report for radar in self._rules.radar_ids for report in self._reports(radar)],
             board_ok=not on("board"),
-            news=self._news(clear),
+            news=self._cross_channel(clear),
             own_relay_open=reads_open("own"),
             other_relay_open=reads_open("other"),
             intact=not on("corrupt"),
@@ -149,16 +149,18 @@ class _Weather:
             reset=on("reset"),
         )
 
-    def _news(self, clear: bool) -> list[News]:
+    def _cross_channel(self, clear: bool) -> list[CrossChannelStatus]:
         dice, on = self._dice, self._on
-        news = []
-        for _ in range(0 if on("news_lost") else 3 if on("news_twice") else 1):
-            says_clear = (clear or on("news_clear")) and not on("news_refusing")
+        cross_channel = []
+        for _ in range(0 if on("status_lost") else 3 if on("status_twice") else 1):
+            says_clear = (clear or on("status_clear")) and not on("status_refusing")
             decision = Decision.CLEAR if says_clear else Decision.SCANNING
-            if on("news_random") or on("news_twice"):
+            if on("status_random") or on("status_twice"):
                 decision = dice.choice((Decision.CLEAR, Decision.CLEAR, *Decision))
-            news.append(News(self._odd_date_s() if on("news_late") else self._now_s, decision))
-        return news
+            cross_channel.append(
+                CrossChannelStatus(self._odd_date_s() if on("status_late") else self._now_s, decision)
+            )
+        return cross_channel
 
     def _reports(self, radar: str) -> list[Report]:
         def on(kind: str) -> bool:
@@ -200,13 +202,13 @@ class _Weather:
             suspect=on("suspect"),
         )
 
-    def _test(self, on: Callable[[str], bool]) -> ChainTest | None:
+    def _test(self, on: Callable[[str], bool]) -> InjectedTest | None:
         dice, count = self._dice, self._rules.cell_count
         if on("untested"):
             return None
         cell = dice.randrange(count)
         if on("test_odd"):
-            return ChainTest(
+            return InjectedTest(
                 cell, self._verdict(lambda kind: dice.random() < (0.8 if kind == "unknown" else 0.2))
             )
-        return ChainTest(cell, Verdict(bytes(1 + (index == cell) for index in range(count))))
+        return InjectedTest(cell, Verdict(bytes(1 + (index == cell) for index in range(count))))

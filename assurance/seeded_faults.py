@@ -1,4 +1,4 @@
-"""Mistakes that the checks have to find. Each is put in both seats, as if both authors had made it."""
+"""Mistakes that the checks have to find. Each is put in both seats, as a common-cause fault would be."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from assurance.variants import build, source_of
 
 
 @dataclass(frozen=True, slots=True)
-class PlantedBug:
+class SeededFault:
     name: str
     channel: str
     right: str
@@ -16,7 +16,7 @@ class PlantedBug:
     scenario: str
     breaks: Invariant
 
-    def plant(self) -> tuple[MakeChannel, MakeChannel]:
+    def seed(self) -> tuple[MakeChannel, MakeChannel]:
         source = source_of(self.channel)
         if source.count(self.right) != 1:
             raise LookupError(
@@ -26,11 +26,11 @@ class PlantedBug:
         return make_channel, make_channel
 
 
-PLANTED_BUGS = {
-    bug.name: bug
-    for bug in (
-        PlantedBug("starts-armed", "a", "Phase.UNARMED  # S1", "Phase.ARMED", "healthy", Invariant.PROOF),
-        PlantedBug(
+SEEDED_FAULTS = {
+    fault.name: fault
+    for fault in (
+        SeededFault("starts-armed", "a", "Phase.UNARMED  # S1", "Phase.ARMED", "healthy", Invariant.PROOF),
+        SeededFault(
             "equal-inputs-keep-the-scan",
             "a",
             "request is Request.INVALID and self._scanning",
@@ -38,7 +38,7 @@ PLANTED_BUGS = {
             "healthy",
             Invariant.BARRIERS,
         ),
-        PlantedBug(
+        SeededFault(
             "counts-a-frame-from-before-the-scan",
             "b",
             " + rules.frame_interval_s",
@@ -46,7 +46,7 @@ PLANTED_BUGS = {
             "healthy",
             Invariant.PROOF,
         ),
-        PlantedBug(
+        SeededFault(
             "no-deadline",
             "b",
             "now_s <= scan.armed_at_s + rules.window_s",
@@ -54,7 +54,7 @@ PLANTED_BUGS = {
             "healthy",
             Invariant.WITHDRAWAL,
         ),
-        PlantedBug(
+        SeededFault(
             "cannot-tell-counts-as-empty",
             "a",
             " and not self._unproven_cells()",
@@ -62,7 +62,7 @@ PLANTED_BUGS = {
             "healthy",
             Invariant.PROOF,
         ),
-        PlantedBug(
+        SeededFault(
             "overlooks-a-lost-verdict",
             "b",
             " or report.sequence != previous.sequence + 1",
@@ -70,7 +70,7 @@ PLANTED_BUGS = {
             "link-north-to-both",
             Invariant.PROOF,
         ),
-        PlantedBug(
+        SeededFault(
             "nothing-goes-stale",
             "b",
             "0 <= now_s - then_s <= self._rules.max_age_s",
@@ -78,7 +78,7 @@ PLANTED_BUGS = {
             "link-north-to-both",
             Invariant.WITHDRAWAL,
         ),
-        PlantedBug(
+        SeededFault(
             "forgives-a-failed-test",
             "b",
             "CellState.CANNOT_TELL, CellState.OCCUPIED",
@@ -86,7 +86,7 @@ PLANTED_BUGS = {
             "node-blind",
             Invariant.PROOF,
         ),
-        PlantedBug(
+        SeededFault(
             "trusts-the-other-relay",
             "a",
             "scan.other_seen_open and inputs.own_relay_open",
@@ -94,7 +94,7 @@ PLANTED_BUGS = {
             "b-stuck-at-clear",
             Invariant.RELAYS,
         ),
-        PlantedBug(
+        SeededFault(
             "never-latches-a-stuck-partner",
             "b",
             "not was_clear and not other_open",
@@ -102,7 +102,7 @@ PLANTED_BUGS = {
             "a-stuck-at-clear",
             Invariant.REVEALED,
         ),
-        PlantedBug(
+        SeededFault(
             "restart-forgets-the-latch",
             "a",
             "self._latch |= inputs.stored",
@@ -110,7 +110,7 @@ PLANTED_BUGS = {
             "relay-a-welded-and-a-restarts",
             Invariant.LATCHED,
         ),
-        PlantedBug(
+        SeededFault(
             "latches-without-patience",
             "b",
             "rules.disagreement_s + 2 * rules.max_age_s + rules.release_s",
@@ -118,7 +118,7 @@ PLANTED_BUGS = {
             "board-a",
             Invariant.PASSING,
         ),
-        PlantedBug(
+        SeededFault(
             "never-clears",
             "a",
             "len(radar.run) > self._rules.clear_frames",

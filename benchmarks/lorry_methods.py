@@ -1,6 +1,6 @@
 """`python -m benchmarks.lorry_methods SITE FIRST_SEED COUNT`: what each method trades with lorries waiting.
 
-Every method sees the same frames, and its verdicts go through both voters. Test echoes are left out.
+Every method sees the same frames, and its verdicts go through both voters. Injected test targets are left out.
 """
 
 import math
@@ -130,11 +130,11 @@ def compare(site: Site, seeds: range) -> None:
             chains = {r.id: (PeakPicker(site, r, baseline), Detector(site, r, baseline)) for r in site.radars}
         for kind in KINDS:
             draw = draw_scene(kind, site, seed)
-            tracks = record(site, installation, draw.scene)
-            verdicts = {name: _verdicts_by_method(*chains[name], frames) for name, frames in tracks.items()}
+            streams = record(site, installation, draw.scene)
+            verdicts = {name: _verdicts_by_method(*chains[name], frames) for name, frames in streams.items()}
             for method in verdicts[site.radars[0].id]:
                 replayer.nodes = {name: Playback(each[method]) for name, each in verdicts.items()}
-                scan = judge(site, draw, seed, replayer.closure(tracks))
+                scan = judge(site, draw, seed, replayer.closure(streams))
                 failures.setdefault(method, Counter())[kind] += scan.result is not Result.RIGHT
     print("| Method | Obstacle missed | Free crossing held |\n|---|---|---|")
     for method, counts in failures.items():

@@ -1,1 +1,1 @@
-"""The supervisor that starts, watches and stops the cabinet's processes, and the onlookers: recorder and console."""
+"""The supervisor, which starts, watches and stops the cabinet's processes, and the non-vital recorder and console."""

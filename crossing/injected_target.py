@@ -1,12 +1,12 @@
-"""The test of a node's signal chain: where a voter's challenge puts the test echo, and how often."""
+"""The test of a node's signal chain: where a voter's challenge injects the test target, and how often."""
 
 from crossing.site import Radar, Site
 
-PROBE_INTERVAL_S = 0.25
+INJECTION_INTERVAL_S = 0.25
 """A node answers a voter with a test in the first frame that comes this long after its last found echo, or sooner."""
 
 
-def probe_cells(site: Site, radar: Radar) -> tuple[int, ...]:
+def injection_cells(site: Site, radar: Radar) -> tuple[int, ...]:
     """The cells in which this radar must be able to find an echo."""
     return tuple(index for index, cell in enumerate(site.zone.cells) if site.watches(radar, cell))
 

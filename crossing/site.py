@@ -67,7 +67,7 @@ class Reflector(Table, frozen=True, kw_only=True):
 
 
 class Endpoint(Table, frozen=True, kw_only=True):
-    """Where a station listens for TCP connections."""
+    """Where an endpoint listens for TCP connections."""
 
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=1, le=65535)]
@@ -276,10 +276,10 @@ class Site(Table, frozen=True, kw_only=True):
         endpoints = [*nodes, self.link.voter_a, self.link.voter_b]
         for endpoint in endpoints:
             if endpoints.count(endpoint) > 1:
-                raise ValueError(f"two stations listen on {endpoint.url}; give each its own port")
+                raise ValueError(f"two link endpoints listen on {endpoint.url}; give each its own port")
         if nodes and len({ipaddress.ip_address(endpoint.host).is_loopback for endpoint in endpoints}) > 1:
             raise ValueError(
-                "link: some stations are on loopback, where the others cannot reach them; "
+                "link: some link endpoints are on loopback, where the others cannot reach them; "
                 "give a host to voter_a, voter_b and each radar's node"
             )
 

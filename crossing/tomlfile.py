@@ -67,9 +67,9 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
-        mend = next((f"; {mend}" for slip, mend in _SLIPS if re.search(slip, line)), "")
+        remedy = next((f"; {remedy}" for slip, remedy in _SLIPS if re.search(slip, line)), "")
         raise InputError(
-            f"{path}: is not valid TOML: {error}{f': {line[:80]!r}' if line else ''}{mend}"
+            f"{path}: is not valid TOML: {error}{f': {line[:80]!r}' if line else ''}{remedy}"
         ) from None
 
 
@@ -100,8 +100,8 @@ def _check_keys(value: object, kind: schema.Type | None, where: Where, document:
         for key, member in value.items():
             if fields and key not in fields:
                 close = difflib.get_close_matches(key.lower(), fields, n=1)
-                mend = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(fields)}"
-                raise InputError(f"{_place(where, document)}unknown key {key!r}; {mend}")
+                remedy = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(fields)}"
+                raise InputError(f"{_place(where, document)}unknown key {key!r}; {remedy}")
             _check_keys(member, fields.get(key), (*where, key), document)
 
 

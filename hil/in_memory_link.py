@@ -1,10 +1,10 @@
-"""Carries frames between stations in memory, so that a whole cabinet can run on a simulated clock."""
+"""Carries frames between endpoints in memory, so that a whole cabinet can run on a simulated clock."""
 
 from collections import deque
 from dataclasses import dataclass
 
 from crossing.link.keys import Keyring
-from crossing.link.safety_layer import Network, Station
+from crossing.link.safety_layer import LinkEndpoint, Network
 from crossing.link.sockets import QUEUE_TELEGRAMS
 
 
@@ -15,11 +15,11 @@ class SimulatedLink:
         self._queues: dict[str, dict[str, deque[bytes]]] = {}
         self._starts = 0
 
-    def station(self, network: Network, keys: Keyring) -> Station:
+    def endpoint(self, network: Network, keys: Keyring) -> LinkEndpoint:
         """Asking again for the same owner is a restart: a new session, and nothing waiting."""
         self._starts += 1
         self._queues[keys.owner] = {source: deque() for source in keys.shared}
-        return Station(network, keys, _Port(self, keys.owner), session=self._starts)
+        return LinkEndpoint(network, keys, _Port(self, keys.owner), session=self._starts)
 
     def broadcast(self, source: str, frame: bytes) -> None:
         for destination, queues in self._queues.items():

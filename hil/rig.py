@@ -25,7 +25,7 @@ class BenchError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Tampering:
+class HardwareFault:
     """Something done to the equipment: by a person on a physical rig, and by `emulate` on an emulated one."""
 
     do: str
@@ -42,7 +42,7 @@ class Rig(Protocol):
 
     def set_barriers(self, down: bool) -> None: ...
 
-    def tamper(self, tampering: Tampering, wait: Wait) -> AbstractContextManager[float]:
+    def inject(self, hardware_fault: HardwareFault, wait: Wait) -> AbstractContextManager[float]:
         """In force within the block, since the time that it yields."""
         ...
 
@@ -71,9 +71,9 @@ class EmulatedRig:
         self._amend(closures=() if down else _BARRIERS_UP)
 
     @contextmanager
-    def tamper(self, tampering: Tampering, wait: Wait) -> Iterator[float]:
+    def inject(self, hardware_fault: HardwareFault, wait: Wait) -> Iterator[float]:
         began_s = time.monotonic()
-        with tampering.emulate(self):
+        with hardware_fault.emulate(self):
             yield began_s
 
     def check(self) -> None:

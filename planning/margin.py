@@ -25,10 +25,10 @@ NEEDED_DB = 13.5
 WEATHER_DB = 6.0
 """What a wet radome may cost."""
 REFLECTOR_BINS = 0.4
-"""This near to its range, a reflector's own creep hides the zone in every direction."""
+"""This near to its range, a reflector's own phase drift hides the zone in every direction."""
 CLUTTER_DB = -22.0
-"""What the track's creep leaves in each range bin, against the smallest obstacle."""
-_REFLECTOR_CREEP = 0.15
+"""What the track's phase drift leaves in each range bin, against the smallest obstacle."""
+_REFLECTOR_PHASE_DRIFT = 0.15
 _SPILL = 0.8
 """With `CLUTTER_DB`, chosen to match the detector's own maps on simulated crossings."""
 _WINDOW_LOSS = 1.5
@@ -79,12 +79,14 @@ class View:
         self.in_beam: Mask = np.all(abs(azimuths_deg) <= radar.half_view_deg, axis=1)
         self.in_reach: Mask = np.all((ranges_m >= nearest_m) & (ranges_m <= farthest_m), axis=1)
         reflector_m, reflector_deg = radar.polar(radar.reference.position_m)
-        creep = _REFLECTOR_CREEP**2 * self.power(radar.reference.rcs_m2, reflector_m, reflector_deg)
+        phase_drift = _REFLECTOR_PHASE_DRIFT**2 * self.power(
+            radar.reference.rcs_m2, reflector_m, reflector_deg
+        )
         guard_m = REFLECTOR_BINS * waveform.range_bin_m
         self.at_reflector: Mask = (ranges_m.min(1) < reflector_m + guard_m) & (
             ranges_m.max(1) > reflector_m - guard_m
         )
-        self._noise = 1 + creep * self.at_reflector
+        self._noise = 1 + phase_drift * self.at_reflector
 
     @property
     def watched(self) -> Mask:

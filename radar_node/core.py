@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from crossing.frame import Frame, Samples
-from crossing.injected_target import PROBE_INTERVAL_S, chosen_cell, probe_cells
+from crossing.injected_target import INJECTION_INTERVAL_S, chosen_cell, injection_cells
 from crossing.site import Radar, Site
 from crossing.verdict import Verdict
 from radar_node.baseline.calibration import range_bins
@@ -25,10 +25,10 @@ class NodeCore:
     def __init__(self, site: Site, radar: Radar, baseline: Baseline) -> None:
         frame_format = baseline.radars[radar.id].format
         self._detector = Detector(site, radar, baseline)
-        self._cells = probe_cells(site, radar)
+        self._cells = injection_cells(site, radar)
         # A grant needs a test among the frames that earn it, however few those are.
         run_s = (site.voting.clear_frames - 1.5) * site.waveform_of(radar).frame_interval_s
-        self._interval_s = min(PROBE_INTERVAL_S, run_s)
+        self._interval_s = min(INJECTION_INTERVAL_S, run_s)
         self._found_at_s: dict[str, float] = {}
 
         calibration = self._detector.calibration

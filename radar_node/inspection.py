@@ -17,7 +17,7 @@ from radar_node.jit.compiled import Complexes, Indices, Reals, kernel, power_of
 
 MAX_BACKGROUND_FRAMES = 1000
 MAX_DETECTIONS = 64
-CREEP_RAD = 0.15
+PHASE_DRIFT_RAD = 0.15
 """How far a fixed echo may have drifted since the background was recorded, beyond what that shows."""
 SKIRT_SHARE = 1e-5
 """The power that vibration and phase noise may throw from a fixed echo into any Doppler bin."""
@@ -107,7 +107,7 @@ class Inspector:
         variance = np.maximum(variance, np.maximum(noise / count, _LEAST_NOISE)[:, None, None])
         clutter = ndimage.convolve1d(abs(mean) ** 2, [0.15, 0.4, 1.0, 0.4, 0.15], axis=2, mode="nearest")
         self._mean[:] = mean
-        allowance = CREEP_RAD**2 * clutter + SKIRT_SHARE * clutter[:, :1]
+        allowance = PHASE_DRIFT_RAD**2 * clutter + SKIRT_SHARE * clutter[:, :1]
         self._variance = (variance * (1 + 1 / count) + allowance).astype(np.float32)
 
 

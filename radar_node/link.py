@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from crossing.link.safety_layer import Station
+from crossing.link.safety_layer import LinkEndpoint
 from crossing.link.telegram import CHALLENGE_BYTES, StatusTelegram, VerdictTelegram
 from crossing.verdict import Verdict
 
@@ -15,27 +15,27 @@ _STATUSES_PER_FRAME = 256
 
 
 class NodeLink:
-    def __init__(self, station: Station) -> None:
-        self._station = station
+    def __init__(self, endpoint: LinkEndpoint) -> None:
+        self._endpoint = endpoint
         self._newest: dict[str, bytes] = {}
 
     def latch_challenges(self) -> dict[str, bytes]:
-        for voter in self._station.network.voters.values():
-            for status in self._station.receive(voter.name, StatusTelegram, _STATUSES_PER_FRAME):
+        for voter in self._endpoint.network.voters.values():
+            for status in self._endpoint.receive(voter.name, StatusTelegram, _STATUSES_PER_FRAME):
                 self._newest[voter.name] = status.challenge[:CHALLENGE_BYTES]
         return dict(self._newest)
 
     def publish(
         self, challenges: dict[str, bytes], verdict: Verdict, tests: Mapping[str, Verdict], detail: str = ""
     ) -> None:
-        self._station.send(
+        self._endpoint.send(
             VerdictTelegram(
-                header=self._station.next_header(),
+                header=self._endpoint.next_header(),
                 challenges=challenges,
                 verdict=_abridged(verdict),
                 detail=detail[:_MAX_DETAIL_CHARACTERS],
                 tests={voter: _abridged(test) for voter, test in tests.items()},
-                link_errors=self._station.errors,
+                link_errors=self._endpoint.errors,
             )
         )
 

@@ -7,7 +7,7 @@ from crossing.errors import InputError
 from crossing.link.keys import Keyring
 from crossing.link.safety_layer import Network
 from crossing.link.side_channel import open_side_channels
-from crossing.link.sockets import open_station
+from crossing.link.sockets import open_endpoint
 from crossing.process.shutdown import shutdown_on_signal
 from crossing.recording.sigmf import check_format, live_format
 from crossing.site import Site
@@ -40,11 +40,11 @@ def run_node(
     core = NodeCore(site, radar, baseline)
     with (
         shutdown_on_signal() as shutdown,
-        open_station(network, keys) as station,
+        open_endpoint(network, keys) as endpoint,
         open_side_channels(tap_folder) as channels,
     ):
         tap = Tap(site, radar, baseline, core.detector, channels) if tap_folder else None
-        acquisition = Acquisition(site, front_end_for(site, radar), core.step, NodeLink(station), tap)
+        acquisition = Acquisition(site, front_end_for(site, radar), core.step, NodeLink(endpoint), tap)
         # A collection that walked through all of Numba's objects would hold a verdict up for several frames.
         gc.freeze()
         acquisition.run(shutdown)

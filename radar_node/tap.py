@@ -1,4 +1,4 @@
-"""The node's tap for onlookers. It works after the verdict has gone out, and only while someone listens."""
+"""The node's tap for non-vital processes. It works after the verdict has gone out, and only while someone listens."""
 
 import math
 import sys
@@ -40,7 +40,7 @@ class Tap:
         try:
             self._offer(frame, verdict, tested=bool(tests))
         except Exception as error:
-            # A picture is never worth a node, and so a train.
+            # A range profile is never worth a node, and so a train.
             print(f"the tap failed: {error!r}", file=sys.stderr)
 
     def _offer(self, frame: Frame, verdict: Verdict, tested: bool) -> None:

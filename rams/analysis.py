@@ -69,8 +69,8 @@ def require_known(key: str, name: str, names: Iterable[str]) -> None:
     if name not in names:
         close = get_close_matches(name, names, n=1)
         choices = ", ".join(names[:12]) or "none"
-        mend = f'did you mean "{close[0]}"?' if close else f"give a known one ({choices})"
-        raise ValueError(f'{key}: "{name}" is unknown; {mend}')
+        remedy = f'did you mean "{close[0]}"?' if close else f"give a known one ({choices})"
+        raise ValueError(f'{key}: "{name}" is unknown; {remedy}')
 
 
 def require_distinct(what: str, names: Iterable[str]) -> None:

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from crossing.diagnostics.fusion import fuse
 from crossing.frame import Frame
-from crossing.injected_target import chosen_cell, probe_cells
+from crossing.injected_target import chosen_cell, injection_cells
 from crossing.link.safety_layer import CHANNELS
 from crossing.site import Site
 from crossing.verdict import Decision, Obstacle, Reason, Request, Verdict
@@ -18,7 +18,7 @@ from radar_node.baseline.file import Baseline
 from radar_node.core import NodeCore
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
-from voter.contract import ChainTest, Channel, Inputs, News, Report, Rules, Vote
+from voter.contract import Channel, CrossChannelStatus, InjectedTest, Inputs, Report, Rules, Vote
 
 _EARLY_S = 1e-6
 """The request comes this long before the first frame, so that rounding cannot cost the second."""
@@ -63,7 +63,7 @@ class _VoterPair:
                 Inputs(
                     request,
                     reports.get(name, ()),
-                    news=[News(now_s, other.decision)],
+                    news=[CrossChannelStatus(now_s, other.decision)],
                     own_relay_open=own.decision is not Decision.CLEAR,
                     other_relay_open=other.decision is not Decision.CLEAR,
                 ),
@@ -80,17 +80,17 @@ class Replayer:
     def __init__(self, site: Site, baseline: Baseline) -> None:
         self._site, self._rules = site, Rules.of(site)
         self.nodes: dict[str, Node] = {radar.id: NodeCore(site, radar, baseline) for radar in site.radars}
-        self._probe_cells = {radar.id: probe_cells(site, radar) for radar in site.radars}
+        self._injection_cells = {radar.id: injection_cells(site, radar) for radar in site.radars}
 
     def closure(
         self,
-        tracks: Mapping[str, Iterable[Frame]],
+        streams: Mapping[str, Iterable[Frame]],
         seed: int = 0,
         on_step: Callable[[Step], None] = lambda step: None,
     ) -> Outcome:
-        """The scan is requested at time 0 and lasts until the last frame of the longest track.
+        """The scan is requested at time 0 and lasts until the last frame of the longest stream.
 
-        The seed draws the voters' challenges, and so the places of the test echoes.
+        The seed draws the voters' challenges, and so the places of the injected test targets.
         """
         voters = _VoterPair(self._rules)
         for request in (Request.ABSENT, Request.PRESENT):
@@ -98,7 +98,7 @@ class Replayer:
         clear_at_s = dropped_at_s = last_clear_s = None
         latest: dict[str, Report] = {}
         sightings: dict[str, tuple[Obstacle, ...]] = {}
-        for now_s, delivered in self._steps(tracks, random.Random(seed)):
+        for now_s, delivered in self._steps(streams, random.Random(seed)):
             votes, reports = voters.step(Request.PRESENT, delivered, now_s), delivered[CHANNELS[0]]
             on_step(Step(now_s, reports, votes))
             if all(vote.decision is Decision.CLEAR for vote in votes):
@@ -114,14 +114,14 @@ class Replayer:
         return Outcome(decision, clear_at_s, dropped_at_s, last_clear_s, reasons, obstacles, faults)
 
     def _steps(
-        self, tracks: Mapping[str, Iterable[Frame]], chance: random.Random
+        self, streams: Mapping[str, Iterable[Frame]], chance: random.Random
     ) -> Iterator[tuple[float, dict[str, list[Report]]]]:
         """Each voter's reports: a step for each frame time, and one each frame interval while no frame comes."""
         for node in self.nodes.values():
             node.restart()
         interval_s = self._rules.frame_interval_s
         sequences: dict[str, int] = defaultdict(int)
-        named = (zip(repeat(name), frames) for name, frames in tracks.items())
+        named = (zip(repeat(name), frames) for name, frames in streams.items())
         previous_s = 0.0
         merged = heapq.merge(*named, key=lambda pair: pair[1].time_s)
         for now_s, batch in groupby(merged, key=lambda pair: pair[1].time_s):
@@ -134,8 +134,8 @@ class Replayer:
                 sequences[name] += 1
                 verdict, tests = self.nodes[name].step(frame, challenges)
                 for voter, challenge in challenges.items():
-                    cell = chosen_cell(challenge, self._probe_cells[name])
-                    test = ChainTest(cell, tests[voter]) if voter in tests else None
+                    cell = chosen_cell(challenge, self._injection_cells[name])
+                    test = InjectedTest(cell, tests[voter]) if voter in tests else None
                     reports[voter].append(Report(name, sequences[name], now_s, verdict, test))
             previous_s = now_s
             yield now_s, reports

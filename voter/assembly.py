@@ -4,8 +4,8 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from crossing.injected_target import probe_cells
-from crossing.link.safety_layer import Station
+from crossing.injected_target import injection_cells
+from crossing.link.safety_layer import LinkEndpoint
 from crossing.site import Board, Site
 from io_board.relay_board import RelayBoard
 from voter.challenges import Challenges
@@ -30,17 +30,17 @@ def assemble_voter(
     *,
     make_channel: Callable[[Rules], Channel],
     board: RelayBoard,
-    station: Station,
+    endpoint: LinkEndpoint,
     latch: LatchStore,
     clock: Callable[[], float],
     random_bytes: Callable[[int], bytes] = secrets.token_bytes,
 ) -> Voter:
     """`board` must have been made from this site's own `Board`, which is the object that is checked."""
     rules = Rules.of(site)
-    cells = {radar.id: probe_cells(site, radar) for radar in site.radars}
+    cells = {radar.id: injection_cells(site, radar) for radar in site.radars}
     settings: Board = site.board(name)
     outlook = Outlook(rules)
-    link = VoterLink(station, name, Challenges(random_bytes), cells, rules.max_age_s, outlook.hear)
-    check = ParameterCheck(rules, settings, cells, station.network)
+    link = VoterLink(endpoint, name, Challenges(random_bytes), cells, rules.max_age_s, outlook.hear)
+    check = ParameterCheck(rules, settings, cells, endpoint.network)
     cycle = VotingCycle(make_channel(rules), board, link, latch, check.is_intact, clock)
     return Voter(cycle, Pace(link, outlook, rules.window_s, clock), link)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from crossing.verdict import CellState, Decision, Reason, Request, Verdict
-from voter.contract import DAZZLE, ChainTest, Inputs, News, Report, Rules, Vote
+from voter.contract import SATURATION, CrossChannelStatus, InjectedTest, Inputs, Report, Rules, Vote
 
 _STATES = bytes(CellState)
 
@@ -55,7 +55,7 @@ class ChannelA:
         self._scan = _Scan(0.0)
         """The current one while scanning, and meaningless otherwise."""
         self._radars = {name: _Radar() for name in rules.radar_ids}
-        self._other: News | None = None
+        self._other: CrossChannelStatus | None = None
         self._was_clear = False
         self._stepped_at_s: float | None = None
         self._armed_at_s = 0.0
@@ -69,14 +69,14 @@ class ChannelA:
         stalled = self._stepped_at_s is not None and not self._recent(self._stepped_at_s, now_s)
         self._stepped_at_s = now_s
         self._follow_request(request, stalled, now_s)
-        self._take_news(inputs.news, now_s)
+        self._take_cross_channel(inputs.news, now_s)
         self._take_reports(inputs.reports, now_s)
         self._supervise_relays(inputs, request is not None and not stalled, now_s)
 
-        troubles = self._troubles(now_s)
+        fault_conditions = self._fault_conditions(now_s)
         changing_over = not self._outlasts("V5", request is Request.INVALID, self._rules.changeover_s, now_s)
         if self._scanning:
-            decision, reasons = self._vote_in_scan(troubles, self._relays_proven_open(inputs), now_s)
+            decision, reasons = self._vote_in_scan(fault_conditions, self._relays_proven_open(inputs), now_s)
             if decision is Decision.CLEAR:
                 self._phase = Phase.GRANTED
             else:
@@ -85,7 +85,7 @@ class ChannelA:
             decision, reasons = self._vote_without_scan(request, stalled, changing_over)
         self._was_clear = decision is Decision.CLEAR
         self._scan.has_permitted |= self._was_clear
-        return Vote(decision, frozenset(reasons | troubles | self._latch), frozenset(self._latch))
+        return Vote(decision, frozenset(reasons | fault_conditions | self._latch), frozenset(self._latch))
 
     @property
     def _scanning(self) -> bool:
@@ -94,7 +94,7 @@ class ChannelA:
     def _recent(self, then_s: float, now_s: float) -> bool:
         return 0 <= now_s - then_s <= self._rules.max_age_s  # X1
 
-    def _is_silent(self, latest: Report | News | None, now_s: float) -> bool:
+    def _is_silent(self, latest: Report | CrossChannelStatus | None, now_s: float) -> bool:
         return latest is None or not self._recent(latest.challenged_at_s, now_s)
 
     def _outlasts(self, rule: str, holds: bool, limit_s: float, now_s: float) -> bool:
@@ -122,8 +122,8 @@ class ChannelA:
         elif request is Request.INVALID and self._scanning:  # S5
             self._phase = Phase.UNARMED
 
-    def _take_news(self, news: Sequence[News], now_s: float) -> None:
-        for item in news:
+    def _take_cross_channel(self, statuses: Sequence[CrossChannelStatus], now_s: float) -> None:
+        for item in statuses:
             previous = self._other
             overtaken = previous is not None and item.challenged_at_s < previous.challenged_at_s
             if overtaken or not self._recent(item.challenged_at_s, now_s):  # X2
@@ -173,7 +173,7 @@ class ChannelA:
             if len(radar.run) > self._rules.clear_frames:
                 radar.run.popleft()
 
-    def _mark_test(self, radar: _Radar, test: ChainTest, challenged_at_s: float) -> bool:  # R4
+    def _mark_test(self, radar: _Radar, test: InjectedTest, challenged_at_s: float) -> bool:  # R4
         """Returns whether the test passed."""
         cells, noticed = test.verdict.cells, (CellState.CANNOT_TELL, CellState.OCCUPIED)
         if len(cells) != self._rules.cell_count or cells[test.cell] not in noticed:
@@ -222,16 +222,16 @@ class ChannelA:
         scan.other_seen_open = not self._was_clear and (scan.other_seen_open or inputs.other_relay_open)
         return scan.other_seen_open and inputs.own_relay_open
 
-    def _troubles(self, now_s: float) -> set[Reason]:  # P1
-        troubles = {Reason.OTHER_CHANNEL_SILENT} if self._is_silent(self._other, now_s) else set()
+    def _fault_conditions(self, now_s: float) -> set[Reason]:  # P1
+        fault_conditions = {Reason.OTHER_CHANNEL_SILENT} if self._is_silent(self._other, now_s) else set()
         for radar in self._radars.values():
             if self._is_silent(radar.latest, now_s):
-                troubles.add(Reason.RADAR_SILENT)
+                fault_conditions.add(Reason.RADAR_SILENT)
             elif radar.quiet and not self._is_tested(radar, now_s):
-                troubles.add(Reason.SELF_TEST_FAILED)
+                fault_conditions.add(Reason.SELF_TEST_FAILED)
             else:
-                troubles |= radar.faults
-        return troubles
+                fault_conditions |= radar.faults
+        return fault_conditions
 
     def _vote_without_scan(
         self, request: Request | None, stalled: bool, changing_over: bool
@@ -249,15 +249,17 @@ class ChannelA:
         return Decision.FAULT, {Reason.REQUEST_INVALID}  # V6
 
     def _vote_in_scan(
-        self, troubles: set[Reason], relays_open: bool, now_s: float
+        self, fault_conditions: set[Reason], relays_open: bool, now_s: float
     ) -> tuple[Decision, set[Reason]]:
         rules, seen_at_s = self._rules, self._scan.obstacle_at_s
         obstructed = seen_at_s is not None and now_s - seen_at_s < rules.obstacle_hold_s  # P2
-        if troubles and not (troubles <= DAZZLE and (obstructed or self._scan.has_permitted)):  # P6, V9
+        if fault_conditions and not (
+            fault_conditions <= SATURATION and (obstructed or self._scan.has_permitted)
+        ):  # P6, V9
             return Decision.FAULT, {Reason.OBSTACLE} if obstructed else set()
         if obstructed:  # V10
             return Decision.OCCUPIED, {Reason.OBSTACLE}
-        if troubles:  # V11
+        if fault_conditions:  # V11
             return Decision.OCCUPIED, {Reason.NOT_PROVEN}
 
         complete = all(map(self._has_full_run, self._radars.values()))
@@ -293,8 +295,8 @@ class ChannelA:
         return set.intersection(*doubted)
 
 
-def _says_clear(news: News | None) -> bool:
-    return news is not None and news.decision is Decision.CLEAR
+def _says_clear(status: CrossChannelStatus | None) -> bool:
+    return status is not None and status.decision is Decision.CLEAR
 
 
 def _shows_obstacle(verdict: Verdict) -> bool:

@@ -7,7 +7,7 @@ from typing import Protocol
 from crossing.site import Site
 from crossing.verdict import Decision, Reason, Request, Verdict
 
-DAZZLE = frozenset(
+SATURATION = frozenset(
     {
         Reason.CLIPPING,
         Reason.JAMMED,
@@ -53,8 +53,8 @@ class Rules:
 
 
 @dataclass(frozen=True, slots=True)
-class ChainTest:
-    """A node's verdict on a copy of a live frame, to which it added an echo in the cell that the voter chose."""
+class InjectedTest:
+    """A node's verdict on a copy of a live frame, with a test target injected in the cell that the voter chose."""
 
     cell: int
     """As the voter chose it, never as the node says. It lies in `range(cell_count)`."""
@@ -70,11 +70,11 @@ class Report:
     challenged_at_s: float
     """When, on the voter's clock, the voter issued the challenge that this verdict answers."""
     verdict: Verdict
-    test: ChainTest | None = None
+    test: InjectedTest | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class News:
+class CrossChannelStatus:
     """The other channel's decision, dated like a report by the challenge of this voter's that it answers."""
 
     challenged_at_s: float
@@ -87,7 +87,7 @@ class Inputs:
     reports: Sequence[Report] = ()
     """Those received since the last step, in order of arrival."""
     board_ok: bool = True
-    news: Sequence[News] = ()
+    news: Sequence[CrossChannelStatus] = ()
     own_relay_open: bool = False
     other_relay_open: bool = False
     """As read from their wired-back contacts, together with the request."""
@@ -109,3 +109,9 @@ class Channel(Protocol):
     def step(self, inputs: Inputs, now_s: float) -> Vote:
         """Apply docs/design/voting-rules.md. The relay may be energised only while the decision is clear."""
         ...
+
+
+# TEMPORARY: the former names, for voter/channel_b.py and its tests alone. Remove them once those use the new ones.
+News = CrossChannelStatus
+ChainTest = InjectedTest
+DAZZLE = SATURATION

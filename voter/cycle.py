@@ -9,7 +9,7 @@ from crossing.serial_line import DeviceError
 from crossing.verdict import Decision, Reason, Request
 from io_board.inputs import Reading
 from io_board.relay_board import RelayBoard
-from voter.contract import Channel, Inputs, News, Report, Vote
+from voter.contract import Channel, CrossChannelStatus, Inputs, Report, Vote
 
 VOTE_LIFE_S = 0.1
 """How long after a vote its "on" may still be written. A process that was stopped meanwhile votes again."""
@@ -28,7 +28,7 @@ class Outcome:
 
 
 class Link(Protocol):
-    def receive(self, now_s: float) -> tuple[Sequence[Report], Sequence[News]]: ...
+    def receive(self, now_s: float) -> tuple[Sequence[Report], Sequence[CrossChannelStatus]]: ...
 
     def publish(self, outcome: Outcome) -> None: ...
 
@@ -36,7 +36,7 @@ class Link(Protocol):
 class LatchStore(Protocol):
     """Neither call may wait."""
 
-    trouble: str
+    fault_condition: str
 
     def recall(self) -> tuple[frozenset[Reason], bool]:
         """The stored reasons, and whether a reset has come since the last `keep`."""
@@ -80,19 +80,19 @@ class VotingCycle:
             self._reopen()
         else:
             energised = self._drive(vote, now_s)
-        outcome = Outcome(now_s, reading, vote, energised, self._board_error or self._latch.trouble)
+        outcome = Outcome(now_s, reading, vote, energised, self._board_error or self._latch.fault_condition)
         self._link.publish(outcome)
         return outcome
 
     def _gather(self, reading: Reading | None) -> Inputs:
         levels = reading or _NO_READING
-        reports, news = self._link.receive(self._clock())
+        reports, statuses = self._link.receive(self._clock())
         stored, reset = self._latch.recall()
         return Inputs(
             request=levels.request,
             reports=reports,
             board_ok=reading is not None,
-            news=news,
+            news=statuses,
             own_relay_open=levels.own_relay_open,
             other_relay_open=levels.other_relay_open,
             intact=self._is_intact(),

@@ -16,7 +16,7 @@ SYNC_INTERVAL_S = 0.25
 class LatchKeeper:
     def __init__(self, path: Path, memory: mmap.mmap | bytearray) -> None:
         """`memory` holds what an earlier voter of this cabinet left there, or zeros."""
-        self.trouble = ""
+        self.fault_condition = ""
         """Why the latch is not on the disk, for the technician."""
         self.changed = threading.Event()
         self._path = path
@@ -47,12 +47,12 @@ class LatchKeeper:
                 with locked(self._path.parent):
                     if self._is_behind():
                         write_latch(self._path, self._held)
-            self.trouble = ""
+            self.fault_condition = ""
         except InputError as error:
-            self.trouble = f"the latch is held in memory only; {error}"
+            self.fault_condition = f"the latch is held in memory only; {error}"
 
     def _is_behind(self) -> bool:
-        """News in the file, a reset or damage, must reach the channel before it is overwritten."""
+        """A change in the file, a reset or damage, must reach the channel before it is overwritten."""
         self._on_disk = on_disk = read_latch(self._path)
         held = self._held
         return not on_disk.resets(held) and on_disk.reasons < held.reasons

@@ -13,7 +13,7 @@ BUS_PAUSE_S = 0.005
 """Nothing answers a keep-alive, so every cycle leaves the board a moment to take it in."""
 
 AwaitFrames = Callable[[Collection[str], float], Collection[str]]
-"""Waits at most so many seconds for frames from any of these stations, and names those that have some."""
+"""Waits at most so many seconds for frames from any of these endpoints, and names those that have some."""
 
 
 class Pace:
@@ -32,8 +32,8 @@ class Pace:
             for node in await_frames(unread, left_s):
                 # Each node is read once, so a flood cannot keep the voter busy.
                 unread.remove(node)
-                is_news = self._link.read_ahead(node, self._clock())
-                if is_news and self._outlook.is_clear(outcome.energised) != outcome.energised:
+                has_report = self._link.read_ahead(node, self._clock())
+                if has_report and self._outlook.is_clear(outcome.energised) != outcome.energised:
                     due_s = earliest_s
 
     def _may_change(self, outcome: Outcome) -> bool:

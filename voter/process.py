@@ -37,7 +37,7 @@ def run_voter(assignment: Assignment, name: str, make_channel: Callable[[Rules],
             name,
             make_channel=make_channel,
             board=board,
-            station=sockets.station,
+            endpoint=sockets.endpoint,
             latch=latch,
             clock=time.monotonic,
         )

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from assurance.back_to_back import MakeChannel
 from crossing.verdict import CellState, Decision, Reason, Request, Verdict
-from voter.contract import ChainTest, Channel, Inputs, News, Report, Rules, Vote
+from voter.contract import Channel, CrossChannelStatus, InjectedTest, Inputs, Report, Rules, Vote
 
 RULES = Rules(
     radar_ids=("north", "south"),
@@ -29,7 +29,7 @@ RULES = Rules(
     release_s=1.0,
     disagreement_s=2.0,
 )
-FOUND = ChainTest(0, Verdict(bytes([CellState.OCCUPIED, CellState.EMPTY])))
+FOUND = InjectedTest(0, Verdict(bytes([CellState.OCCUPIED, CellState.EMPTY])))
 
 _HORIZONS = {
     "stepped_at_s": RULES.max_age_s + 1,
@@ -55,7 +55,7 @@ class Frame(NamedTuple):
     radar_id: str
     age: int
     verdict: Verdict
-    test: ChainTest | None
+    test: InjectedTest | None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -68,7 +68,7 @@ class Stimulus:
     request: Request | None
     """None if the board does not answer."""
     frames: tuple[Frame, ...]
-    news: tuple[tuple[int, Decision], ...]
+    cross_channel: tuple[tuple[int, Decision], ...]
     own_relay_open: bool
     other_relay_open: bool
     stored: frozenset[Reason]
@@ -80,7 +80,7 @@ class Stimulus:
                 Report(f.radar_id, tick - f.age, float(tick - f.age), f.verdict, f.test) for f in self.frames
             ],
             board_ok=self.request is not None,
-            news=[News(float(tick - age), decision) for age, decision in self.news],
+            news=[CrossChannelStatus(float(tick - age), decision) for age, decision in self.cross_channel],
             own_relay_open=self.own_relay_open,
             other_relay_open=self.other_relay_open,
             stored=self.stored,
@@ -127,7 +127,7 @@ class Verbatim:
 
 
 def _canonical(value: object, name: str, tick: int) -> object:
-    if value is None or isinstance(value, (bool, str, Enum, Rules, Verdict, ChainTest, frozenset)):
+    if value is None or isinstance(value, (bool, str, Enum, Rules, Verdict, InjectedTest, frozenset)):
         return value
     if isinstance(value, float) or name == "sequence":
         assert isinstance(value, (int, float))

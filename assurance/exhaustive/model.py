@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from assurance.exhaustive.automaton import FOUND, RULES, Automaton, Frame, Stimulus, Verbatim
 from assurance.exhaustive.invariants import Invariant, Limits, Memory, Sight, at_start, observe
-from assurance.exhaustive.scenarios import VERDICTS, WELL, Hitch, Scenario, Scene, Trouble, Upset
+from assurance.exhaustive.scenarios import VERDICTS, WELL, FaultCondition, Hitch, Scenario, Scene, Upset
 from crossing.verdict import Decision, Reason, Request
-from voter.contract import ChainTest, Vote
+from voter.contract import InjectedTest, Vote
 
 WATCHDOG = 2
 """A board drops its relay at the second tick in a row without a command."""
@@ -84,8 +84,8 @@ class Model:
             return max(ages)
 
         self.start = State(
-            Side(0, (None,) * depth(1, "news_ages")),
-            Side(0, (None,) * depth(0, "news_ages")),
+            Side(0, (None,) * depth(1, "cross_channel_ages")),
+            Side(0, (None,) * depth(0, "cross_channel_ages")),
             (Scene.EMPTY,) * (1 + max(depth(0, "north_ages"), depth(1, "north_ages"))),
             False,
             at_start(self._limits),
@@ -111,18 +111,18 @@ class Model:
             barriers_down=move.barriers is Request.PRESENT,
             danger=move.scene is not Scene.EMPTY,
             healthy=sides == (WELL, WELL) and move.barriers is not Request.INVALID,
-            watched=all(trouble.hitch not in _UNWATCHED for trouble in sides),
+            watched=all(fault_condition.hitch not in _UNWATCHED for fault_condition in sides),
             closed=closed,
             latched=latched,
         )
         return observe(self._limits, memory, sight)
 
     def _advance(self, index: int, own: Side, other: Side, scenes: tuple[Scene, ...], move: Move) -> Side:
-        trouble = move.upset.sides[index]
-        hitch = trouble.hitch
-        if trouble.usurped:
+        fault_condition = move.upset.sides[index]
+        hitch = fault_condition.hitch
+        if fault_condition.usurped:
             self.votes[index] = None
-            energised, says = trouble.usurped
+            energised, says = fault_condition.usurped
             return Side(0, (says, *own.said[:-1]), energised=energised, closed=energised)
 
         stimulus = None
@@ -131,7 +131,13 @@ class Model:
             answers = hitch is not Hitch.BOARD_SILENT and own.unfed < WATCHDOG
             request = Request.INVALID if hitch is Hitch.INPUTS_EQUAL else move.barriers
             stimulus = _stimulus(
-                request if answers else None, trouble, scenes, other.said, own.closed, other.closed, own.latch
+                request if answers else None,
+                fault_condition,
+                scenes,
+                other.said,
+                own.closed,
+                other.closed,
+                own.latch,
             )
         channel, vote = self._channels[index].step(0 if hitch is Hitch.RESTARTED else own.channel, stimulus)
         self.votes[index] = vote
@@ -148,7 +154,7 @@ class Model:
 @cache
 def _stimulus(
     request: Request | None,
-    trouble: Trouble,
+    fault_condition: FaultCondition,
     scenes: tuple[Scene, ...],
     said: tuple[bool | None, ...],
     own_closed: bool,
@@ -157,17 +163,17 @@ def _stimulus(
 ) -> Stimulus:
     def north(age: int) -> Frame:
         nothing = VERDICTS[Scene.EMPTY][0]
-        if trouble.hitch is Hitch.NORTH_BLIND:
-            return Frame("north", age, nothing, ChainTest(FOUND.cell, nothing))
-        if trouble.hitch is Hitch.NORTH_UNTESTED:
+        if fault_condition.hitch is Hitch.NORTH_BLIND:
+            return Frame("north", age, nothing, InjectedTest(FOUND.cell, nothing))
+        if fault_condition.hitch is Hitch.NORTH_UNTESTED:
             return Frame("north", age, nothing, None)
         return Frame("north", age, VERDICTS[scenes[age]][0], FOUND)
 
-    frames = (*map(north, trouble.north_ages), Frame("south", 0, VERDICTS[scenes[0]][1], FOUND))
-    news = tuple(
+    frames = (*map(north, fault_condition.north_ages), Frame("south", 0, VERDICTS[scenes[0]][1], FOUND))
+    cross_channel = tuple(
         (age, Decision.CLEAR if said[age - 1] else Decision.SCANNING)
-        for age in trouble.news_ages
+        for age in fault_condition.cross_channel_ages
         if said[age - 1] is not None
     )
-    stored = latch if trouble.hitch is Hitch.RESTARTED else frozenset()
-    return _interned(request, frames, news, not own_closed, not other_closed, stored)
+    stored = latch if fault_condition.hitch is Hitch.RESTARTED else frozenset()
+    return _interned(request, frames, cross_channel, not own_closed, not other_closed, stored)

@@ -35,28 +35,28 @@ class Hitch(StrEnum):
     WELDED = auto()
     STUCK_OPEN = auto()
     NORTH_BLIND = auto()
-    """It calls everything empty, its test echo too."""
+    """It calls everything empty, its injected test target too."""
     NORTH_UNTESTED = auto()
     """It calls everything empty, and answers no test."""
 
 
-class Trouble(NamedTuple):
+class FaultCondition(NamedTuple):
     """What is amiss on one channel's side for one tick."""
 
     hitch: Hitch = Hitch.NONE
     north_ages: tuple[int, ...] = (0,)
     """Which of north's frames arrive, in order, by age."""
-    news_ages: tuple[int, ...] = (1,)
+    cross_channel_ages: tuple[int, ...] = (1,)
     usurped: tuple[bool, bool | None] | None = None
     """In place of the channel's vote: whether the relay is energised, and whether it says clear, if anything."""
 
 
-WELL = Trouble()
+WELL = FaultCondition()
 
 
 class Upset(NamedTuple):
     words: str = ""
-    sides: tuple[Trouble, Trouble] = (WELL, WELL)
+    sides: tuple[FaultCondition, FaultCondition] = (WELL, WELL)
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,8 @@ class Scenario:
     chatters: bool = False
 
 
-def _on(side: int, words: str, trouble: Trouble, other: Trouble = WELL) -> Upset:
-    return Upset(words, (other, trouble) if side else (trouble, other))
+def _on(side: int, words: str, fault_condition: FaultCondition, other: FaultCondition = WELL) -> Upset:
+    return Upset(words, (other, fault_condition) if side else (fault_condition, other))
 
 
 def _deliveries(prompt: int) -> dict[str, tuple[int, ...]]:
@@ -93,25 +93,33 @@ def _of_one_side(side: int) -> list[Scenario]:
     own, other = "AB"[side], "BA"[side]
 
     def hitches(*kinds: Hitch) -> tuple[Upset, ...]:
-        return Upset(), *(_on(side, f"{own}: {k.replace('_', ' ')}", Trouble(k)) for k in kinds)
+        return Upset(), *(_on(side, f"{own}: {k.replace('_', ' ')}", FaultCondition(k)) for k in kinds)
 
     frames = (
         Upset(),
-        *(_on(side, f"north to {own}: {how}", Trouble(north_ages=a)) for how, a in _deliveries(0).items()),
+        *(
+            _on(side, f"north to {own}: {how}", FaultCondition(north_ages=a))
+            for how, a in _deliveries(0).items()
+        ),
     )
-    news = (
+    cross_channel = (
         Upset(),
-        *(_on(side, f"{other} to {own}: {how}", Trouble(news_ages=a)) for how, a in _deliveries(1).items()),
+        *(
+            _on(side, f"{other} to {own}: {how}", FaultCondition(cross_channel_ages=a))
+            for how, a in _deliveries(1).items()
+        ),
     )
 
     def beside_stuck(upsets: tuple[Upset, ...]) -> tuple[Upset, ...]:
-        stuck = Trouble(usurped=(True, True))
+        stuck = FaultCondition(usurped=(True, True))
         return tuple(
             _on(side, f"{other} stuck at clear; {u.words}".strip("; "), u.sides[side], stuck) for u in upsets
         )
 
     rogue = tuple(
-        _on(side, f"{other}: relay {'on' if on else 'off'}, {words}", WELL, Trouble(usurped=(on, says)))
+        _on(
+            side, f"{other}: relay {'on' if on else 'off'}, {words}", WELL, FaultCondition(usurped=(on, says))
+        )
         for on in (False, True)
         for says, words in ((True, "says clear"), (False, "says not clear"), (None, "silent"))
     )
@@ -119,7 +127,7 @@ def _of_one_side(side: int) -> list[Scenario]:
     every_scene = tuple(Scene)
     return [
         Scenario(f"link-north-to-{name}", frames, reaction=1),
-        Scenario(f"link-{other_name}-to-{name}", news, reaction=1),
+        Scenario(f"link-{other_name}-to-{name}", cross_channel, reaction=1),
         Scenario(f"voter-{name}", hitches(Hitch.STOPPED, Hitch.RESTARTED), reaction=1),
         Scenario(f"board-{name}", hitches(Hitch.BOARD_SILENT, Hitch.INPUTS_EQUAL), reaction=1),
         Scenario(f"relay-{name}-welded", hitches(Hitch.WELDED), reaction=1, may_latch=True),
@@ -152,13 +160,13 @@ def _of_one_side(side: int) -> list[Scenario]:
     ]
 
 
-def _on_both(words: str, trouble: Trouble) -> Upset:
-    return Upset(words, (trouble, trouble))
+def _on_both(words: str, fault_condition: FaultCondition) -> Upset:
+    return Upset(words, (fault_condition, fault_condition))
 
 
 _FROM_NORTH = (
     Upset(),
-    *(_on_both(f"north: {how}", Trouble(north_ages=a)) for how, a in _deliveries(0).items()),
+    *(_on_both(f"north: {how}", FaultCondition(north_ages=a)) for how, a in _deliveries(0).items()),
 )
 
 SCENARIOS = {
@@ -166,10 +174,12 @@ SCENARIOS = {
     for scenario in (
         Scenario("healthy", scenes=tuple(Scene), barriers=tuple(Request), reaction=1),
         Scenario("link-north-to-both", _FROM_NORTH),
-        Scenario("node-blind", lasting=(_on_both("north blind", Trouble(Hitch.NORTH_BLIND)),), reaction=1),
+        Scenario(
+            "node-blind", lasting=(_on_both("north blind", FaultCondition(Hitch.NORTH_BLIND)),), reaction=1
+        ),
         Scenario(
             "node-untested",
-            lasting=(_on_both("north blind, and answers no test", Trouble(Hitch.NORTH_UNTESTED)),),
+            lasting=(_on_both("north blind, and answers no test", FaultCondition(Hitch.NORTH_UNTESTED)),),
             proof=1,  # the frame of its last test, since it lies in those that follow
             reaction=4,  # a frame interval and test_life_s
         ),

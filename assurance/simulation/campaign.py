@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from assurance.back_to_back import MakeChannel
 from assurance.simulation.checker import Failure, Judgement, Movement, judge
-from assurance.simulation.script import STATIONS, Fault, Kind, Script
+from assurance.simulation.script import ENDPOINTS, Fault, Kind, Script
 
 Play = Callable[[Script, Sequence[MakeChannel]], list[Movement]]
 
@@ -34,7 +34,7 @@ class Case:
         if danger:
             lines.append(span(danger.start_s, danger.end_s, f"obstacle, seen by: {danger.sighting}"))
         for fault in self.faults:
-            where = ", to ".join(STATIONS[station] for station in (fault.station, *fault.destinations))
+            where = ", to ".join(ENDPOINTS[endpoint] for endpoint in (fault.endpoint, *fault.destinations))
             lines.append(span(fault.start_s, fault.end_s, f"{fault.kind} ({fault.severity:.2f}): {where}"))
         return "\n".join([*lines, *(span(*permit, "contact closed") for permit in self.judgement.permits)])
 

@@ -14,7 +14,7 @@ from assurance.simulation.script import NODES, THREATS, VOTERS, Fault, Kind, Scr
 from assurance.simulation.threats import Connection, threat_to
 from assurance.simulation.timeline import Timeline
 from crossing.verdict import Decision, Reason, Request, Verdict
-from voter.contract import ChainTest, Inputs, News, Report, Rules
+from voter.contract import CrossChannelStatus, InjectedTest, Inputs, Report, Rules
 
 TICK_S = 0.125
 WATCHDOG_S = 0.5
@@ -48,9 +48,9 @@ def play(script: Script, makers: Sequence[MakeChannel]) -> list[Movement]:
         a_closed, b_closed = a.closed, b.closed
         from_a, from_b = a.cycle(timeline, b_closed, now_s), b.cycle(timeline, a_closed, now_s)
         if from_a:
-            b.news.send(News(b.challenged_at_s, from_a), now_s)
+            b.cross_channel.send(CrossChannelStatus(b.challenged_at_s, from_a), now_s)
         if from_b:
-            a.news.send(News(a.challenged_at_s, from_b), now_s)
+            a.cross_channel.send(CrossChannelStatus(a.challenged_at_s, from_b), now_s)
     return movements
 
 
@@ -59,7 +59,7 @@ class _Voter:
 
     def __init__(self, index: int, make: MakeChannel, dice: random.Random, movements: list[Movement]) -> None:
         self.reports = [Connection[Report](dice, lambda kind, report: []) for _ in NODES]
-        self.news = Connection[News](dice, lambda kind, news: [])
+        self.cross_channel = Connection[CrossChannelStatus](dice, lambda kind, cross_channel: [])
         self.runs = True
         self.closed = False
         self.challenged_at_s = 0.0
@@ -73,7 +73,7 @@ class _Voter:
         self._fed_at_s = 0.0
 
     def suffer(self, faults: list[Fault]) -> None:
-        own = [fault for fault in faults if fault.station == self._index]
+        own = [fault for fault in faults if fault.endpoint == self._index]
         before, self._kinds = self._kinds, {fault.kind for fault in own}
         if (before - self._kinds) & {Kind.VOTER_KILLED, Kind.PARAMETERS_CORRUPT}:
             self._channel, self._stored, self._tripped = self._make(RULES), self._latch, True
@@ -81,7 +81,7 @@ class _Voter:
             self._tripped, self._energised = self._tripped or self._energised, False
         self.runs = not self._kinds & {Kind.VOTER_KILLED, Kind.VOTER_STOPPED}
         self._stuck_inputs = stuck_inputs(own)
-        self.news.threat = threat_to(1 - self._index, self._index, faults)
+        self.cross_channel.threat = threat_to(1 - self._index, self._index, faults)
         for node, connection in zip(NODES, self.reports, strict=True):
             connection.threat = threat_to(node, self._index, faults)
 
@@ -99,7 +99,7 @@ class _Voter:
                 self._energised = decision is Decision.CLEAR and not self._tripped
                 self._fed_at_s, self._tripped = now_s, False
         elif Kind.VOTER_KILLED in kinds:
-            self.news.take(now_s)
+            self.cross_channel.take(now_s)
             for connection in self.reports:
                 connection.take(now_s)
 
@@ -123,7 +123,7 @@ class _Voter:
             Request.INVALID if levels[0] == levels[1] else Request.PRESENT if levels[0] else Request.ABSENT,
             self.reports[0].take(now_s) + self.reports[1].take(now_s),
             board_ok,
-            self.news.take(now_s),
+            self.cross_channel.take(now_s),
             levels[2],
             levels[3],
             Kind.PARAMETERS_CORRUPT not in self._kinds,
@@ -145,7 +145,7 @@ class _Node:
         self._fault: Kind | None = None
 
     def suffer(self, faults: list[Fault]) -> None:
-        fault = next((f.kind for f in faults if f.station == self._index and f.kind not in THREATS), None)
+        fault = next((f.kind for f in faults if f.endpoint == self._index and f.kind not in THREATS), None)
         if self._fault is Kind.NODE_KILLED and fault is not Kind.NODE_KILLED:
             self._sequence += 1 << 20
         self._fault = fault
@@ -174,8 +174,8 @@ class _Node:
 @cache
 def _findings(
     node: int, sighting: Sighting | None, fault: Kind | None, turn: int
-) -> tuple[Verdict, ChainTest | None]:
+) -> tuple[Verdict, InjectedTest | None]:
     """Every second frame is tested, in one cell after another."""
     cell, rests = divmod(turn, 2)
     echo = None if rests else echo_verdict(RULES.cell_count, cell, fault)
-    return verdict_of(node, RULES.cell_count, sighting, fault), ChainTest(cell, echo) if echo else None
+    return verdict_of(node, RULES.cell_count, sighting, fault), InjectedTest(cell, echo) if echo else None

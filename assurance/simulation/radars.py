@@ -25,7 +25,7 @@ def verdict_of(node: int, cell_count: int, sighting: Sighting | None, fault: Kin
 
 @cache
 def echo_verdict(cell_count: int, cell: int, fault: Kind | None) -> Verdict | None:
-    """The verdict on a frame with a test echo in this cell, if the node gives one."""
+    """The verdict on a frame with an injected test target in this cell, if the node gives one."""
     if fault in (Kind.NODE_UNTESTED, Kind.NODE_JAMMED):
         return None
     cells = bytearray([CellState.EMPTY] * cell_count)

@@ -9,7 +9,7 @@ RECOVERY_S = 3.0
 """After this long without a fault, a cabinet has to work again."""
 
 VOTERS, NODES = (0, 1), (2, 3)
-STATIONS = ("voter A", "voter B", "first node", "second node")
+ENDPOINTS = ("voter A", "voter B", "first node", "second node")
 
 
 class Kind(StrEnum):
@@ -21,7 +21,7 @@ class Kind(StrEnum):
     NODE_STOPPED = auto()
     NODE_JAMMED = auto()
     NODE_BLIND = auto()
-    """It calls every cell empty, the one with the test echo too."""
+    """It calls every cell empty, the one with the injected test target too."""
     NODE_UNTESTED = auto()
     """It calls every cell empty, and answers no test."""
     NODE_LYING = auto()
@@ -56,7 +56,7 @@ THREATS = frozenset(
 NEED_REPAIR = frozenset(
     {Kind.VOTER_STUCK_AT_CLEAR, Kind.PARAMETERS_CORRUPT, Kind.RELAY_WELDED, Kind.INPUT_BROKEN}
 )
-"""These may latch, so a technician resets the cabinet once they are mended. No other fault gets any help."""
+"""These may latch, so a technician resets the cabinet once they are repaired. No other fault gets any help."""
 RESET_AFTER_S = 0.25
 
 _KINDS = tuple(Kind)
@@ -83,7 +83,7 @@ class Fault:
     kind: Kind
     start_s: float
     end_s: float
-    station: int
+    endpoint: int
     """Whose process, board or relay it is, or whose telegrams."""
     destinations: tuple[int, ...] = ()
     severity: float = 0.0
@@ -179,8 +179,8 @@ def _draw_fault(dice: random.Random, closure: Closure, earliest_s: float) -> Fau
     longest_s = dice.choice((0.4, 1.2, 1.2, 8.0 if kind in NEED_REPAIR else 2.5))
     end_s = start_s + dice.uniform(0.13, longest_s)
     if kind not in THREATS:
-        station = dice.choice(NODES if kind.startswith("node") else VOTERS)
-        return Fault(kind, start_s, end_s, station, (), dice.random())
+        endpoint = dice.choice(NODES if kind.startswith("node") else VOTERS)
+        return Fault(kind, start_s, end_s, endpoint, (), dice.random())
     source = dice.choice((*VOTERS, *NODES))
     listeners = VOTERS if source in NODES else (1 - source, *NODES)
     destinations = dice.choice((listeners, (dice.choice(listeners),)))

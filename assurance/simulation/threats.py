@@ -12,7 +12,7 @@ LONGEST_DELAY_S = 1.2
 
 
 def threat_to(source: int, destination: int, faults: list[Fault]) -> Fault | None:
-    return next((f for f in faults if f.station == source and destination in f.destinations), None)
+    return next((f for f in faults if f.endpoint == source and destination in f.destinations), None)
 
 
 class Connection(Generic[T]):

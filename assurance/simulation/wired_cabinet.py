@@ -16,7 +16,7 @@ from assurance.simulation.scheduler import Scheduler
 from assurance.simulation.script import NODES, THREATS, VOTERS, Kind, Script, stuck_inputs
 from assurance.simulation.timeline import Timeline
 from assurance.simulation.wired_link import WiredLink
-from crossing.injected_target import PROBE_INTERVAL_S, chosen_cell, probe_cells
+from crossing.injected_target import INJECTION_INTERVAL_S, chosen_cell, injection_cells
 from crossing.link.safety_layer import CHANNELS
 from crossing.link.telegram import StatusTelegram, VerdictTelegram
 from crossing.site import Site, load_site
@@ -59,14 +59,14 @@ class _Cabinet:
             self.scheduler.call_at(self.dice.random() / 10, _Node(self, index).take_frame)
         self._follow_script()
 
-    def has(self, station: int, kind: Kind) -> bool:
-        return kind in self._kinds[station]
+    def has(self, endpoint: int, kind: Kind) -> bool:
+        return kind in self._kinds[endpoint]
 
     def _follow_script(self) -> None:
         timeline = self.timeline
         if timeline.advance(self.scheduler.now_s()):
             self.link.suffer(timeline.faults)
-            self._kinds = [{f.kind for f in timeline.faults if f.station == s} for s in (*VOTERS, *NODES)]
+            self._kinds = [{f.kind for f in timeline.faults if f.endpoint == s} for s in (*VOTERS, *NODES)]
             for board in self._boards:
                 board.suffer()
         self.scheduler.call_at(timeline.next_s, self._follow_script)
@@ -90,7 +90,7 @@ class _Board:
 
     def suffer(self) -> None:
         cabinet, now_s = self._cabinet, self.now_s()
-        faults = [fault for fault in cabinet.timeline.faults if fault.station == self._index]
+        faults = [fault for fault in cabinet.timeline.faults if fault.endpoint == self._index]
         relay_fault = next((_RELAY_FAULTS[f.kind] for f in faults if f.kind in _RELAY_FAULTS), None)
         cabinet.wiring.set_fault(self._name, relay_fault, now_s)
         cabinet.wiring.stuck_inputs[self._name] = stuck_inputs(faults)
@@ -130,7 +130,7 @@ class _Board:
 
 
 class _Latch:
-    trouble = ""
+    fault_condition = ""
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline, self._resets = timeline, 0
@@ -191,7 +191,7 @@ class _Voter:
             name,
             make_channel=self._with_channel,
             board=DconBoard(cabinet.site.board(name), self._line),
-            station=cabinet.link.station(self._index),
+            endpoint=cabinet.link.endpoint(self._index),
             latch=self._latch,
             clock=cabinet.scheduler.now_s,
             random_bytes=cabinet.dice.randbytes,
@@ -201,11 +201,11 @@ class _Voter:
 class _Node:
     def __init__(self, cabinet: _Cabinet, index: int) -> None:
         self._cabinet, self._index = cabinet, index
-        self._cells = probe_cells(cabinet.site, cabinet.site.radars[NODES.index(index)])
+        self._cells = injection_cells(cabinet.site, cabinet.site.radars[NODES.index(index)])
         self._start()
 
     def _start(self) -> None:
-        self._station = self._cabinet.link.station(self._index)
+        self._endpoint = self._cabinet.link.endpoint(self._index)
         self._challenges: dict[str, bytes] = {}
         self._tested_at_s = -math.inf
 
@@ -214,22 +214,22 @@ class _Node:
         cabinet, now_s = self._cabinet, self._cabinet.scheduler.now_s()
         cabinet.scheduler.call_at(now_s + cabinet.site.waveform.frame_interval_s, self.take_frame)
         faults = cabinet.timeline.faults
-        fault = next((f.kind for f in faults if f.station == self._index and f.kind not in THREATS), None)
+        fault = next((f.kind for f in faults if f.endpoint == self._index and f.kind not in THREATS), None)
         if fault is Kind.NODE_KILLED:
             self._start()
         elif fault is not Kind.NODE_STOPPED:
             self._publish(fault, now_s)
-            for voter in self._station.network.voters.values():
-                for status in self._station.receive(voter.name, StatusTelegram, 256):
+            for voter in self._endpoint.network.voters.values():
+                for status in self._endpoint.receive(voter.name, StatusTelegram, 256):
                     self._challenges[voter.name] = status.challenge
 
     def _publish(self, fault: Kind | None, now_s: float) -> None:
         count, tests = len(self._cabinet.site.zone.cells), {}
-        if now_s - self._tested_at_s >= PROBE_INTERVAL_S:
+        if now_s - self._tested_at_s >= INJECTION_INTERVAL_S:
             for voter, challenge in self._challenges.items():
                 if echo := echo_verdict(count, chosen_cell(challenge, self._cells), fault):
                     tests[voter], self._tested_at_s = echo, now_s
         verdict = verdict_of(self._index, count, self._cabinet.timeline.sighting, fault)
-        self._station.send(
-            VerdictTelegram(self._station.next_header(), self._challenges, verdict, tests=tests)
+        self._endpoint.send(
+            VerdictTelegram(self._endpoint.next_header(), self._challenges, verdict, tests=tests)
         )

@@ -1,4 +1,4 @@
-"""Real stations and real telegrams, on connections that suffer the script's threats."""
+"""Real endpoints and real telegrams, on connections that suffer the script's threats."""
 
 import random
 from collections import deque
@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from assurance.simulation.script import Fault, Kind
 from assurance.simulation.threats import Connection, threat_to
 from crossing.link.keys import CabinetKey
-from crossing.link.safety_layer import Network, Station
+from crossing.link.safety_layer import LinkEndpoint, Network
 from crossing.link.sockets import QUEUE_TELEGRAMS
 from crossing.link.telegram import VerdictTelegram, decode, encode
 from crossing.site import Site
@@ -19,7 +19,7 @@ from crossing.verdict import CellState, Decision, Verdict
 
 
 class WiredLink:
-    """Stations are numbered as in the script."""
+    """Endpoints are numbered as in the script."""
 
     def __init__(self, site: Site, dice: random.Random, clock: Callable[[], float]) -> None:
         self._network = Network.in_folder(Path(), site, "baseline")
@@ -36,14 +36,14 @@ class WiredLink:
         }
         self._queues = {pair: deque[bytes]() for pair in self._connections}
 
-    def station(self, index: int) -> Station:
+    def endpoint(self, index: int) -> LinkEndpoint:
         """As after a start: a new session, and nothing waiting."""
         self._starts += 1
         for source, destination in self._connections:
             if destination == index:
                 self._connections[source, index].take(self._clock())
                 self._queues[source, index].clear()
-        return Station(self._network, self._keys[index], _Port(self, index), session=self._starts)
+        return LinkEndpoint(self._network, self._keys[index], _Port(self, index), session=self._starts)
 
     def suffer(self, faults: list[Fault]) -> None:
         for pair, connection in self._connections.items():

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from benchmarks.live.figures import Figure, percentile
-from benchmarks.live.prerendered_frames import Cue, Reel, View
+from benchmarks.live.prerendered_frames import Cue, PrerenderedFrames, View
 from benchmarks.live.proving_ground import proving_ground, site_with
 from benchmarks.live.running_cabinet import RunningCabinet
 from benchmarks.live.wire_time import OnWire
@@ -60,7 +60,7 @@ def measure(radars: int, board: str, count: int) -> list[Figure]:
         with ground.cabinet() as cabinet:
             cabinet.await_ready()
             cabinet.wait(3.0)
-            trials = _Trials(crossing, cabinet, ground.reels)
+            trials = _Trials(crossing, cabinet, ground.sources)
             while len(samples) < count:
                 samples += trials.closure()
     return judge(samples)
@@ -82,8 +82,10 @@ def judge(samples: Sequence[Sample]) -> list[Figure]:
 
 
 class _Trials:
-    def __init__(self, crossing: EmulatedCrossing, cabinet: RunningCabinet, reels: list[Reel]) -> None:
-        self._crossing, self._cabinet, self._reels = crossing, cabinet, reels
+    def __init__(
+        self, crossing: EmulatedCrossing, cabinet: RunningCabinet, sources: list[PrerenderedFrames]
+    ) -> None:
+        self._crossing, self._cabinet, self._sources = crossing, cabinet, sources
         self._interval_s = crossing.site.frame_interval_s
         self._dice = random.Random(1)
 
@@ -101,18 +103,18 @@ class _Trials:
                 return
             view = self._dice.choice([View.STALLED_CAR, View.COVERED])
             told = len(crossing.contacts.movements())
-            yield from self._time(self._dice.choice(self._reels).cue(view), told)
+            yield from self._time(self._dice.choice(self._sources).cue(view), told)
             # The other radars' runs, and an obstacle's hold, must be over before the covered radar's run is.
             covered_s = interval_s + 0.07
             if view is View.STALLED_CAR:
                 covered_s = _VOTING.obstacle_hold_s - (_VOTING.clear_frames - 1) * interval_s + 0.01
 
     def _earn(self, covered_s: float) -> list[Sample]:
-        reel, told = self._dice.choice(self._reels), len(self._crossing.contacts.movements())
-        reel.view = View.COVERED
+        source, told = self._dice.choice(self._sources), len(self._crossing.contacts.movements())
+        source.view = View.COVERED
         self._cabinet.wait(covered_s)
-        cue = reel.cue(View.EMPTY, _VOTING.clear_frames)
-        reel.view = View.EMPTY
+        cue = source.cue(View.EMPTY, _VOTING.clear_frames)
+        source.view = View.EMPTY
         return self._time(cue, told)
 
     def _time(self, cue: Cue, told: int) -> list[Sample]:

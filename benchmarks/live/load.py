@@ -7,7 +7,7 @@ from functools import partial
 from benchmarks.live.figures import Figure
 from benchmarks.live.prerendered_frames import View
 from benchmarks.live.proving_ground import proving_ground, site_with
-from benchmarks.live.reference_load import yardstick
+from benchmarks.live.reference_load import reference_load
 from benchmarks.live.running_cabinet import RunningCabinet
 from benchmarks.live.usage import Usage
 from hil.emulated_crossing import EmulatedCrossing
@@ -16,7 +16,7 @@ from hil.rig import BenchError
 TARGET_PERCENT = 50.0
 MEMORY_TARGETS_MB = {"radar": 250.0, "voter": 50.0}
 _SETTLING_S = 4.0
-"""The recorder has shelved the last closure by then."""
+"""The recorder has archived the last closure by then."""
 
 
 def measure(radars: int, duration_s: float) -> Iterator[Figure]:
@@ -35,7 +35,7 @@ def measure(radars: int, duration_s: float) -> Iterator[Figure]:
             note = refusals[0].message if refusals else ""
             is_lost = bool(refusals) or not crossing.contacts.is_closed()
             yield Figure("  that permit lost", is_lost, at_most=0, note=note)
-            yield yardstick()
+            yield reference_load()
             crossing.held_barriers = False
         cabinet.wait(_SETTLING_S)
         yield _share(
@@ -74,7 +74,7 @@ def _share(name: str, cabinet: RunningCabinet, activity: Callable[[], None]) -> 
 
 
 def _closure(crossing: EmulatedCrossing, cabinet: RunningCabinet, duration_s: float) -> None:
-    """Until its recording is shelved, which a held permit puts off."""
+    """Until its recording is archived, which a held permit puts off."""
     _close_barriers(crossing, cabinet)
     cabinet.wait(duration_s)
     crossing.held_barriers = False

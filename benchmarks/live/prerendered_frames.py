@@ -39,7 +39,7 @@ class Cue:
         """When its last byte was written."""
 
 
-class Reel:
+class PrerenderedFrames:
     """One radar's. It shows the frames that are cued, in order, and otherwise its `view`."""
 
     def __init__(self, crossing: EmulatedCrossing, radar: Radar, views: Iterable[View]) -> None:
@@ -66,12 +66,12 @@ class Reel:
             self._sending.sent_s, self._sending = time_s, None
 
 
-def mount_reels(crossing: EmulatedCrossing, views: Iterable[View]) -> list[Reel]:
-    reels = {radar.id: Reel(crossing, radar, views) for radar in crossing.site.radars}
-    crossing.echoes = lambda radar_id, time_s: reels[radar_id].take()
-    for radar_id, reel in reels.items():
-        crossing.radars[radar_id].on_sent = reel.on_sent
-    return list(reels.values())
+def prerender_frames(crossing: EmulatedCrossing, views: Iterable[View]) -> list[PrerenderedFrames]:
+    sources = {radar.id: PrerenderedFrames(crossing, radar, views) for radar in crossing.site.radars}
+    crossing.echoes = lambda radar_id, time_s: sources[radar_id].take()
+    for radar_id, source in sources.items():
+        crossing.radars[radar_id].on_sent = source.on_sent
+    return list(sources.values())
 
 
 def _simulate(crossing: EmulatedCrossing, radar: Radar, view: View) -> list[Samples]:

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.live.prerendered_frames import Reel, View, mount_reels
+from benchmarks.live.prerendered_frames import PrerenderedFrames, View, prerender_frames
 from benchmarks.live.running_cabinet import RunningCabinet
 from crossing.site import Site, load_site
 from hil.emulated_crossing import EmulatedCrossing
@@ -23,11 +23,11 @@ SITES = {
 class ProvingGround:
     crossing: EmulatedCrossing
     site_path: Path
-    reels: list[Reel]
+    sources: list[PrerenderedFrames]
 
     def show(self, view: View) -> None:
-        for reel in self.reels:
-            reel.view = view
+        for source in self.sources:
+            source.view = view
 
     @contextmanager
     def cabinet(self) -> Iterator[RunningCabinet]:
@@ -44,7 +44,7 @@ def proving_ground(site: Site, *views: View) -> Iterator[ProvingGround]:
         crossing.held_barriers = False
         site_path.write_text(site_text(crossing.site))
         crossing.commission(site_path.with_suffix(".baseline"))
-        yield ProvingGround(crossing, site_path, mount_reels(crossing, views))
+        yield ProvingGround(crossing, site_path, prerender_frames(crossing, views))
 
 
 def site_with(radars: int) -> Site:

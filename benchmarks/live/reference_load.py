@@ -10,14 +10,14 @@ _WAKINGS, _SLEEP_S = 80, 0.025
 _DOCUMENT = {f"key {number}": [number, number / 7, str(number)] for number in range(20)}
 
 
-def yardstick() -> Figure:
+def reference_load() -> Figure:
     woken_s, warm_s = [], []
     for _ in range(_WAKINGS):
         time.sleep(_SLEEP_S)
         woken_s.append(_work_s())
         warm_s.append(min(_work_s() for _ in range(3)))
     note = f"{1e6 * mean(warm_s):.0f} µs when repeated at once; means of {_WAKINGS}"
-    return Figure("  yardstick, on waking", 1e6 * mean(woken_s), "µs", note=note)
+    return Figure("  reference load, on waking", 1e6 * mean(woken_s), "µs", note=note)
 
 
 def _work_s() -> float:

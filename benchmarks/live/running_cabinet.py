@@ -44,7 +44,7 @@ class RunningCabinet:
         self._reader.start()
 
     def await_ready(self) -> float:
-        """How long after the start every radar was healthy, and both voters idle with no trouble."""
+        """How long after the start every radar was healthy, and both voters idle with no fault condition."""
         if not self.wait_until(lambda: self._wanted.items() <= self._said.copy().items(), READY_TIMEOUT_S):
             raise BenchError(f"the cabinet was not ready within {READY_TIMEOUT_S:g} s: {self._said}")
         return time.monotonic() - self._started_s

@@ -39,7 +39,7 @@ def measure(radars: int, minutes: float, busy: Sequence[str]) -> Iterator[Figure
                 view, is_empty = dice.choice(list(_VIEWS.items()))
                 ground.show(view)
                 cabinet.wait(_OPEN_S)
-                # At the same point of each round, when the last closure's recording has been shelved.
+                # At the same point of each round, when the last closure's recording has been archived.
                 if time.monotonic() >= warm_s:
                     readings.append((time.monotonic(), cabinet.usage()))
                 trials[is_empty] += 1

@@ -12,7 +12,7 @@ from benchmarks.speed import chains
 from benchmarks.speed.stopwatch import Figure, interleave
 from benchmarks.speed.workload import ECHOES, frame_format, samples_of
 from crossing.frame import Frame
-from crossing.recording.sigmf import write_track
+from crossing.recording.sigmf import write_stream
 from lxradar.cli.inspect import inspect
 from radar_node.dsp.cfar import CfarKind
 
@@ -59,7 +59,7 @@ def _record(folder: Path, count: int) -> Path:
     distinct = [samples_of(frame_format().shape, seed) for seed in range(_DISTINCT_FRAMES)]
     interval_s = frame_format().waveform.frame_interval_s
     frames = (Frame(number, number * interval_s, distinct[number % len(distinct)]) for number in range(count))
-    write_track(path, frame_format(), frames, datetime(2026, 1, 15, tzinfo=UTC))
+    write_stream(path, frame_format(), frames, datetime(2026, 1, 15, tzinfo=UTC))
     return path
 
 

@@ -77,7 +77,7 @@ def _cfar(kind: CfarKind, bins: int, inputs: int = 1) -> Job:
 
 def _closure(site: Site) -> Job:
     _, installation, replayer = set_up(site, 0)
-    tracks = record(site, installation, draw_scene("empty", site, 0).scene)
-    if replayer.closure(tracks).decision is not Decision.CLEAR:
+    streams = record(site, installation, draw_scene("empty", site, 0).scene)
+    if replayer.closure(streams).decision is not Decision.CLEAR:
         raise SystemExit(f"the empty crossing of {len(site.zone.cells)} cells does not clear")
-    return lambda: replayer.closure(tracks)
+    return lambda: replayer.closure(streams)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cabinet.pages.plan import Plan
 from cabinet.pages.rendering import render
-from cabinet.recorder.closure_record import read_story
+from cabinet.recorder.closure_record import read_closure_record
 from cabinet.recorder.event_log import MAX_ID, read_log
 from cabinet.recorder.events import Row
 from crossing.errors import InputError
@@ -18,19 +18,21 @@ class History:
         self._log_path, self._site = log_path, site
 
     def latest(self) -> str:
-        ends, trouble = self._ends(LATEST, MAX_ID)
-        return render("closure_list", ends=ends, trouble=trouble, in_full=False)
+        ends, fault_condition = self._ends(LATEST, MAX_ID)
+        return render("closure_list", ends=ends, fault_condition=fault_condition, in_full=False)
 
     def page(self, before_id: int) -> str:
-        ends, trouble = self._ends(PAGE, before_id)
+        ends, fault_condition = self._ends(PAGE, before_id)
         older = ends[-1].id if len(ends) == PAGE else None
-        return render("closures", site=self._site, ends=ends, trouble=trouble, in_full=True, older=older)
+        return render(
+            "closures", site=self._site, ends=ends, fault_condition=fault_condition, in_full=True, older=older
+        )
 
     def closure(self, number: int) -> str | None:
         """Raises `InputError` if the log cannot be read."""
         with read_log(self._log_path) as log:
-            story = read_story(log, number)
-        return render("closure", site=story.site, story=story, plan=Plan(story.site)) if story else None
+            record = read_closure_record(log, number)
+        return render("closure", site=record.site, record=record, plan=Plan(record.site)) if record else None
 
     def _ends(self, count: int, before_id: int) -> tuple[list[Row], str]:
         try:

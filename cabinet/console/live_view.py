@@ -14,19 +14,19 @@ def is_stale(status: Status) -> bool:
 
 def live_parts(watch: Watch, plan: Plan, now_s: float) -> dict[str, str]:
     """None of them holds a state of the crossing unless a voter is heard."""
-    lookout = watch.lookout
-    status = lookout.status(now_s)
+    crossing_state = watch.crossing_state
+    status = crossing_state.status(now_s)
     parts = {"notices": render("live_notices", alarms=watch.alarms(now_s), warnings=watch.warnings).strip()}
     if is_stale(status):
         return parts
     context = {
         "status": status,
         "plan": plan,
-        "picture": lookout.picture(now_s),
+        "snapshot": crossing_state.snapshot(now_s),
         "props": watch.stage.props,
         "margins": watch.margins,
-        "closure": lookout.closures.current,
-        "window_s": lookout.site.voting.window_s,
+        "closure": crossing_state.closures.current,
+        "window_s": crossing_state.site.voting.window_s,
     }
     parts["stage"] = render("live_stage", caption=watch.stage.caption)
     return parts | {name: render(f"live_{name}", **context) for name in _PARTS}

@@ -13,7 +13,7 @@ ENOUGH = 10
 WARN_REFLECTOR_DB, WARN_NOISE_DB, WARN_TURN_DEG = 3.0, 6.0, 1.5
 
 
-class Wear:
+class MarginTrend:
     def __init__(self) -> None:
         self._recent: deque[tuple[float, ...]] = deque(maxlen=WINDOW)
 

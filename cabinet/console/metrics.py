@@ -28,15 +28,20 @@ def exposition(watch: Watch, now_s: float) -> bytes:
 class _Snapshot(Collector):
     def __init__(self, watch: Watch, now_s: float) -> None:
         self._watch, self._now_s = watch, now_s
-        self._status = watch.lookout.status(now_s)
+        self._status = watch.crossing_state.status(now_s)
 
     def collect(self) -> Iterator[Metric]:
         for family in (self._cabinet, self._closures, self._radars, self._recorder):
             yield from family()
 
     def _cabinet(self) -> Iterator[Metric]:
-        watch, status, network = self._watch, self._status, self._watch.lookout.network
-        identity = (watch.lookout.site.name, software_version(), network.site_digest, network.baseline_digest)
+        watch, status, network = self._watch, self._status, self._watch.crossing_state.network
+        identity = (
+            watch.crossing_state.site.name,
+            software_version(),
+            network.site_digest,
+            network.baseline_digest,
+        )
         yield _family("info", "What runs here.", "site version site_digest baseline_digest", {identity: 1})
         decisions = {str(each): each is status.decision for each in Decision}
         yield _family("decision", "1 for the cabinet's present decision.", "decision", decisions)
@@ -81,7 +86,7 @@ class _Snapshot(Collector):
             ("noise_level_decibels", "The noise now, against commissioning."): {
                 key: each.noise_db
                 for key, each in profiles.items()
-                if watch.lookout.profile(key, self._now_s)
+                if watch.crossing_state.profile(key, self._now_s)
             },
             ("reflector_margin_decibels", "How much more the reflector may fade before a fault."): {
                 key: left.reflector_db for key, left in margins.items()

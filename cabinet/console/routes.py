@@ -36,7 +36,7 @@ class Console:
         """`orders` leads to the demo, and is None in a real cabinet."""
         self.latest_closures = ""
         self._watch, self._history, self._clock, self._orders = watch, history, clock, orders
-        self._plan = Plan(watch.lookout.site)
+        self._plan = Plan(watch.crossing_state.site)
         self._drawn_s, self._drawn = -math.inf, b""
 
     def app(self, token: str) -> ASGIApp:
@@ -54,24 +54,24 @@ class Console:
         return Gate(Starlette(routes=routes), token)
 
     async def _home(self, request: Request) -> Response:
-        site = self._watch.lookout.site
+        site = self._watch.crossing_state.site
         return HTMLResponse(render("console", site=site, is_demo=bool(self._orders), faults=list(Mishap)))
 
     async def _live(self, request: Request) -> Response:
         if (now_s := self._clock()) - self._drawn_s >= _REDRAW_S:
             parts = live_parts(self._watch, self._plan, now_s) | {"closures": self.latest_closures}
-            stale = is_stale(self._watch.lookout.status(now_s))
+            stale = is_stale(self._watch.crossing_state.status(now_s))
             self._drawn_s, self._drawn = now_s, msgspec.json.encode({"stale": stale, "parts": parts})
         return Response(self._drawn, media_type="application/json")
 
     async def _status(self, request: Request) -> Response:
         watch, now_s = self._watch, self._clock()
-        status = watch.lookout.status(now_s)
+        status = watch.crossing_state.status(now_s)
         document = {
             **msgspec.to_builtins(status),
-            "site": watch.lookout.site.name,
+            "site": watch.crossing_state.site.name,
             "stale": is_stale(status),
-            "obstacles": watch.lookout.picture(now_s).obstacles,
+            "obstacles": watch.crossing_state.snapshot(now_s).obstacles,
             "alarms": watch.alarms(now_s),
             "warnings": watch.warnings,
         }

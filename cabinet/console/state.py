@@ -4,10 +4,10 @@ from bisect import bisect_left
 from collections import Counter
 
 from cabinet.console.demo_link import Stage
-from cabinet.console.margin_trend import Wear, warnings_of
+from cabinet.console.margin_trend import MarginTrend, warnings_of
 from cabinet.state.bulletin import RECORDER, PulseWatch
 from cabinet.state.closure import Closure
-from cabinet.state.crossing_state import Lookout
+from cabinet.state.crossing_state import CrossingState
 from cabinet.state.listener import Batch
 from cabinet.state.status import Status
 from crossing.link.safety_layer import Network
@@ -20,7 +20,7 @@ CLEAR_BUCKETS_S = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0)
 
 class Watch:
     def __init__(self, site: Site, network: Network, has_recorder: bool, now_s: float) -> None:
-        self.lookout = Lookout(site, network)
+        self.crossing_state = CrossingState(site, network)
         self.recorder = PulseWatch(RECORDER, now_s) if has_recorder else None
         self.stage = Stage()
         self.outcomes: Counter[str] = Counter()
@@ -29,34 +29,34 @@ class Watch:
         self.comparisons: Counter[str] = Counter()
         self.restarts: dict[str, int] = {}
         self.link_errors: dict[str, LinkErrors] = {}
-        """By the station that counted them."""
+        """By the endpoint that counted them."""
         self.profiles: dict[str, RangeProfile] = {}
         """The last of each radar, however old."""
-        self._wear = {radar.id: Wear() for radar in site.radars}
+        self._trends = {radar.id: MarginTrend() for radar in site.radars}
         self._pacemaker = next(iter(network.nodes.values())).name
 
     def take(self, batch: Batch) -> None:
         for radar_id, profile in batch.profiles:
-            self.lookout.see(radar_id, profile, batch.now_s)
+            self.crossing_state.see(radar_id, profile, batch.now_s)
             self.profiles[radar_id] = profile
             if profile.margins:
-                self._wear[radar_id].add(profile.margins)
+                self._trends[radar_id].add(profile.margins)
         for time_s, telegram in batch.telegrams:
             self.link_errors[telegram.header.source] = telegram.link_errors
-            if ended := self.lookout.hear(telegram, time_s):
+            if ended := self.crossing_state.hear(telegram, time_s):
                 self._count(ended)
             if isinstance(telegram, VerdictTelegram) and telegram.header.source == self._pacemaker:
-                self._compare(self.lookout.status(time_s))
+                self._compare(self.crossing_state.status(time_s))
         for bulletin in batch.bulletins:
             self.restarts = bulletin.restarts
 
     @property
     def margins(self) -> dict[str, Margins]:
-        return {radar_id: margins for radar_id, wear in self._wear.items() if (margins := wear.margins)}
+        return {radar_id: margins for radar_id, trend in self._trends.items() if (margins := trend.margins)}
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        nodes = self.lookout.network.nodes
+        nodes = self.crossing_state.network.nodes
         return tuple(
             text for key, left in self.margins.items() for text in warnings_of(nodes[key].name, left)
         )

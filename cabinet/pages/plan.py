@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby, zip_longest
 
-from cabinet.state.snapshot import Picture
+from cabinet.state.snapshot import Snapshot
 from crossing import geometry
 from crossing.geometry import Point
 from crossing.site import Radar, Site
@@ -54,9 +54,9 @@ class Plan:
     def outline(self, points_m: Iterable[Point]) -> str:
         return "M" + "L".join("{},{}".format(*self.at(point)) for point in points_m) + "Z"
 
-    def cell_paths(self, picture: Picture) -> dict[str, str]:
+    def cell_paths(self, snapshot: Snapshot) -> dict[str, str]:
         """One path for each state, to be clipped to the zone. One radar's obstacle outweighs another's proof."""
-        columns = zip_longest(*(radar.cells for radar in picture.radars.values()))
+        columns = zip_longest(*(radar.cells for radar in snapshot.radars.values()))
         names = (next((_NAMES[s] for s in _BEST_FIRST if s in column), "") for column in columns)
         paths = dict.fromkeys(_NAMES.values(), "")
         # Neighbours in a row join up, so a large zone costs little more than a small one.

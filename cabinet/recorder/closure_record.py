@@ -7,16 +7,16 @@ import msgspec
 
 from cabinet.recorder.event_log import EventLog, Selection
 from cabinet.recorder.events import BEGUN, Kind, Row
-from cabinet.recorder.retention import Shelved
+from cabinet.recorder.retention import ArchivedRecording
 from cabinet.state.closure import Closure
-from cabinet.state.snapshot import Picture
+from cabinet.state.snapshot import Snapshot
 from crossing.site import Site
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
-class Story:
+class ClosureRecord:
     number: int
     site: Site
     """As it was at the time."""
@@ -26,8 +26,8 @@ class Story:
     closure: Closure | None
     """None unless the recorder saw it to its end, or was stopped in good order."""
     timeline: list[Row]
-    pictures: list[tuple[Row, Picture]]
-    recording: Shelved | None
+    snapshots: list[tuple[Row, Snapshot]]
+    recording: ArchivedRecording | None
 
     @property
     def outcome(self) -> str:
@@ -41,7 +41,7 @@ class _Start(msgspec.Struct):
     baseline_digest: str
 
 
-def read_story(log: EventLog, number: int) -> Story | None:
+def read_closure_record(log: EventLog, number: int) -> ClosureRecord | None:
     rows = list(log.rows(Selection(closure=number)))
     bounds = [row for row in rows if row.kind == Kind.CLOSURE]
     if not bounds:
@@ -49,7 +49,7 @@ def read_story(log: EventLog, number: int) -> Story | None:
     beginning, end = bounds[0], None if bounds[-1].state == BEGUN else bounds[-1]
     start = log.start_before(beginning.id)
     recordings = [row for row in rows if row.kind == Kind.RECORDING]
-    return Story(
+    return ClosureRecord(
         number=number,
         site=log.site(beginning.site_digest),
         baseline_digest=data_of(log, start, _Start).baseline_digest if start else "",
@@ -57,8 +57,10 @@ def read_story(log: EventLog, number: int) -> Story | None:
         end=end,
         closure=data_of(log, end, Closure) if end and end.data else None,
         timeline=[row for row in rows if row.kind not in (Kind.PICTURE, Kind.RECORDING)],
-        pictures=[(row, data_of(log, row, Picture)) for row in rows if row.kind == Kind.PICTURE],
-        recording=data_of(log, recordings[-1], Shelved) if recordings and recordings[-1].data else None,
+        snapshots=[(row, data_of(log, row, Snapshot)) for row in rows if row.kind == Kind.PICTURE],
+        recording=data_of(log, recordings[-1], ArchivedRecording)
+        if recordings and recordings[-1].data
+        else None,
     )
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 from cabinet.recorder.events import BEGUN, Entry, Kind
 from cabinet.state.closure import Closure, Outcome
-from cabinet.state.crossing_state import Lookout
+from cabinet.state.crossing_state import CrossingState
 from cabinet.state.status import RadarStatus, Status, describe, describe_radar
 from crossing.link.telegram import StatusTelegram, Telegram
 from crossing.verdict import Decision, Request
 
 CABINET = "cabinet"
-MAX_PICTURES = 8
-"""Of one closure's changes of decision. Its last moment is pictured as well."""
+MAX_SNAPSHOTS = 8
+"""Of one closure's changes of decision. Its last moment gets a snapshot as well."""
 
 RELEASE_S = 1.0
 """A relay that moves this soon after a closure still belongs to it."""
@@ -26,36 +26,36 @@ _REQUESTS = {
 _CONTACTS = {True: "open", False: "closed", None: "unknown"}
 
 
-class Chronicle:
-    def __init__(self, lookout: Lookout, last_closure: int) -> None:
-        self._lookout = lookout
+class EventDetector:
+    def __init__(self, crossing_state: CrossingState, last_closure: int) -> None:
+        self._crossing_state = crossing_state
         self._number = last_closure
         self._closure: int | None = None
         self._told: dict[tuple[str, str], object] = {}
         self._heard: set[str] = set()
-        self._pictures = 0
+        self._snapshots = 0
         self._ended_s = -math.inf
 
     def hear(self, telegram: Telegram, time_s: float) -> list[Entry]:
         entries: list[Entry] = []
-        watch = self._lookout.closures
+        watch = self._crossing_state.closures
         self._heard.add(telegram.header.source)
-        ended = self._lookout.hear(telegram, time_s)
+        ended = self._crossing_state.hear(telegram, time_s)
         if watch.current and self._closure is None:
             self._closure = self._number = self._number + 1
-            self._pictures = 0
+            self._snapshots = 0
             text = "barriers down" if watch.current.seen_from_start else "the barriers were already down"
             entries.append(self._entry(time_s, Kind.CLOSURE, CABINET, BEGUN, text))
         if isinstance(telegram, StatusTelegram):
-            entries += [*self._vote(telegram), *self._decision(self._lookout.status(time_s), time_s)]
+            entries += [*self._vote(telegram), *self._decision(self._crossing_state.status(time_s), time_s)]
         else:
             name = telegram.header.source
-            entries += self._radar(name, self._lookout.radar(name, time_s), time_s)
+            entries += self._radar(name, self._crossing_state.radar(name, time_s), time_s)
         return entries + self._end(ended, ended.outcome, time_s) if ended else entries
 
     def judge_silence(self, now_s: float) -> list[Entry]:
         """Call it only when all that was sent has been fetched."""
-        status, network = self._lookout.status(now_s), self._lookout.network
+        status, network = self._crossing_state.status(now_s), self._crossing_state.network
         entries: list[Entry] = []
         for key, radar in status.radars.items():
             if radar.state == "silent" and network.nodes[key].name in self._heard:
@@ -68,12 +68,12 @@ class Chronicle:
                 for topic in ("request", "relay"):
                     self._told.pop((name, topic), None)
         if all(voter.is_silent for voter in status.voters.values()) and self._heard:
-            self._lookout.closures.step(status, now_s)
+            self._crossing_state.closures.step(status, now_s)
             entries += self._decision(status, now_s)
         return entries
 
     def finish(self, now_s: float) -> list[Entry]:
-        current = self._lookout.closures.current
+        current = self._crossing_state.closures.current
         return self._end(current, Outcome.INTERRUPTED, now_s) if current else []
 
     @property
@@ -115,28 +115,30 @@ class Chronicle:
             yield self._entry(time_s, Kind.OBSTACLE, name, state, text, data=radar.obstacles or None)
 
     def _decision(self, status: Status, time_s: float) -> Iterator[Entry]:
-        if not self._heard >= {peer.name for peer in self._lookout.network.voters.values()}:
+        if not self._heard >= {peer.name for peer in self._crossing_state.network.voters.values()}:
             return
         text = describe(status.decision, status.reasons, "")
         if self._is_news(CABINET, "decision", text):
             yield self._entry(time_s, Kind.DECISION, CABINET, status.decision, text, status.reasons)
         is_settled = status.decision not in (Decision.IDLE, Decision.SCANNING)
         is_new = self._is_news(CABINET, "picture", (self._closure, status.decision))
-        if is_new and is_settled and self._closure and self._pictures < MAX_PICTURES:
-            self._pictures += 1
-            yield self._picture(status.decision, f"as the decision became {text}", time_s)
+        if is_new and is_settled and self._closure and self._snapshots < MAX_SNAPSHOTS:
+            self._snapshots += 1
+            yield self._snapshot(status.decision, f"as the decision became {text}", time_s)
 
     def _end(self, closure: Closure, outcome: Outcome, time_s: float) -> list[Entry]:
         text = f"{outcome} after {closure.duration_s:.1f} s"
         entries = [
-            self._picture(closure.decision, "as the closure ended", time_s),
+            self._snapshot(closure.decision, "as the closure ended", time_s),
             self._entry(time_s, Kind.CLOSURE, CABINET, outcome, text, closure.reasons, closure),
         ]
         self._closure, self._ended_s = None, time_s
         return entries
 
-    def _picture(self, decision: Decision, text: str, time_s: float) -> Entry:
-        return self._entry(time_s, Kind.PICTURE, CABINET, decision, text, data=self._lookout.picture(time_s))
+    def _snapshot(self, decision: Decision, text: str, time_s: float) -> Entry:
+        return self._entry(
+            time_s, Kind.PICTURE, CABINET, decision, text, data=self._crossing_state.snapshot(time_s)
+        )
 
     def _entry(
         self,

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from cabinet.recorder import spool
 from cabinet.recorder.events import Entry, Kind
-from cabinet.recorder.retention import Shelf, Shelved, folder_bytes, stamp
+from cabinet.recorder.retention import ArchivedRecording, Retention, folder_bytes, stamp
 from cabinet.state.bulletin import RECORDER
 from cabinet.state.closure import Outcome
 from crossing.errors import InputError
@@ -37,16 +37,16 @@ class _Take:
     label: spool.Label
     size_bytes: int = _SPOOL_OVERHEAD_BYTES
     """With room for the recording that is made of the spool."""
-    shelving: Future[Shelved | None] | None = None
+    archiving: Future[ArchivedRecording | None] | None = None
     has_failed: bool = False
 
 
 class FrameStore:
     def __init__(self, folder: Path, site: Site, quota_bytes: int) -> None:
-        self.trouble = ""
+        self.fault_condition = ""
         self._folder, self._quota_bytes = folder, quota_bytes
         self._formats = {radar.id: live_format(site, radar) for radar in site.radars}
-        self._shelf = Shelf(folder)
+        self._retention = Retention(folder)
         self._recent: deque[tuple[int, RawFrame]] = deque()
         self._takes: list[_Take] = []
         self._entries: list[Entry] = []
@@ -54,12 +54,12 @@ class FrameStore:
         # Writing a recording takes seconds, in which events must still be heard.
         self._worker = ThreadPoolExecutor(max_workers=1)
         self._leftovers = {
-            path: self._worker.submit(spool.shelve, path) for path in sorted(folder.glob(f"*{spool.SUFFIX}"))
+            path: self._worker.submit(spool.archive, path) for path in sorted(folder.glob(f"*{spool.SUFFIX}"))
         }
 
     @property
     def size_bytes(self) -> int:
-        return self._shelf.size_bytes + self._spooled_bytes
+        return self._retention.size_bytes + self._spooled_bytes
 
     @property
     def _spooled_bytes(self) -> int:
@@ -86,28 +86,28 @@ class FrameStore:
         while frame.time_s - self._recent[0][1].time_s > BEFORE_S:
             self._recent.popleft()
         for take in self._takes:
-            if take.shelving is None:
+            if take.archiving is None:
                 self._append(take, radar_index, frame)
 
     def tend(self, now_s: float) -> list[Entry]:
-        """Shelve what is due, and say what has happened."""
+        """Archive what is due, and say what has happened."""
         for take in list(self._takes):
             label = take.label
-            if take.shelving is None:
+            if take.archiving is None:
                 if label.duration_s is not None and now_s >= label.began_s + label.duration_s + AFTER_S:
-                    take.shelving = self._worker.submit(spool.shelve, take.path)
-            elif take.shelving.done():
+                    take.archiving = self._worker.submit(spool.archive, take.path)
+            elif take.archiving.done():
                 self._takes.remove(take)
-                if self._collect(take.path, take.shelving, label.closure) and not take.has_failed:
-                    self.trouble = ""
-        for path in [path for path, shelving in self._leftovers.items() if shelving.done()]:
+                if self._collect(take.path, take.archiving, label.closure) and not take.has_failed:
+                    self.fault_condition = ""
+        for path in [path for path, archiving in self._leftovers.items() if archiving.done()]:
             self._collect(path, self._leftovers.pop(path), None)
         entries, self._entries = self._entries, []
         return entries
 
     def close(self) -> list[Entry]:
         for take in self._takes:
-            take.shelving = take.shelving or self._worker.submit(spool.shelve, take.path)
+            take.archiving = take.archiving or self._worker.submit(spool.archive, take.path)
         self._worker.shutdown()
         return self.tend(time.monotonic())
 
@@ -123,8 +123,8 @@ class FrameStore:
             self._relabel(take, replace(take.label, cut_short=True))
             return
         try:
-            if self._shelf.size_bytes + spooled > self._quota_bytes:
-                for name in self._shelf.shrink_to(self._quota_bytes - spooled, datetime.now(UTC)):
+            if self._retention.size_bytes + spooled > self._quota_bytes:
+                for name in self._retention.shrink_to(self._quota_bytes - spooled, datetime.now(UTC)):
                     self._tell("dropped", f"{name} made room within the quota", int(name.split("-")[1]))
             if shutil.disk_usage(take.path).free < RESERVE_BYTES + spooled / 2:
                 raise InputError(f"under {RESERVE_BYTES >> 20} MiB of the disk is free; lower --quota-mb")
@@ -146,9 +146,9 @@ class FrameStore:
             self._complain(error, take.label.closure)
         take.label, take.has_failed = replace(take.label, cut_short=True), True
 
-    def _collect(self, path: Path, shelving: Future[Shelved | None], closure: int | None) -> bool:
+    def _collect(self, path: Path, archiving: Future[ArchivedRecording | None], closure: int | None) -> bool:
         try:
-            shelved = shelving.result()
+            archived = archiving.result()
         except _FAILURES as error:
             # The spool is the only copy, so it stays for the next recorder to try.
             self._complain(error, closure)
@@ -156,15 +156,17 @@ class FrameStore:
                 self._stranded_bytes += folder_bytes(path)
             return False
         shutil.rmtree(path, ignore_errors=True)
-        if shelved:
-            self._shelf.put(shelved.folder, shelved.size_bytes)
-            text = f"{shelved.folder}, {shelved.size_bytes / 1e6:.1f} MB{', cut short' * shelved.cut_short}"
-            self._tell("kept", text, shelved.closure, shelved)
-        return shelved is not None
+        if archived:
+            self._retention.put(archived.folder, archived.size_bytes)
+            text = (
+                f"{archived.folder}, {archived.size_bytes / 1e6:.1f} MB{', cut short' * archived.cut_short}"
+            )
+            self._tell("kept", text, archived.closure, archived)
+        return archived is not None
 
     def _complain(self, error: Exception, closure: int | None) -> None:
-        self.trouble = f"raw frames cannot be kept: {getattr(error, 'strerror', None) or error}"
-        self._tell("failed", self.trouble, closure)
+        self.fault_condition = f"raw frames cannot be kept: {getattr(error, 'strerror', None) or error}"
+        self._tell("failed", self.fault_condition, closure)
 
     def _tell(self, state: str, text: str, closure: int | None, data: object = None) -> None:
         self._entries.append(

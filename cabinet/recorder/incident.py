@@ -9,7 +9,7 @@ import msgspec
 
 from cabinet.pages.plan import Plan
 from cabinet.pages.rendering import STATIC, render
-from cabinet.recorder.closure_record import Story
+from cabinet.recorder.closure_record import ClosureRecord
 from cabinet.recorder.event_log import EventLog, Selection
 from cabinet.recorder.events import Kind
 from cabinet.recorder.export import json_line, write_csv
@@ -63,7 +63,7 @@ class Incident(msgspec.Struct, frozen=True):
 
 
 def write_incident(
-    log: EventLog, story: Story, site_text: str, replay: Callable[[Path], Ending], folder: Path
+    log: EventLog, record: ClosureRecord, site_text: str, replay: Callable[[Path], Ending], folder: Path
 ) -> Incident:
     """`replay` is given the bundle. The folder appears whole or not at all."""
     if os.path.lexists(folder):
@@ -72,7 +72,7 @@ def write_incident(
     try:
         draft.mkdir(parents=True)
         (draft / SITE).write_text(site_text, encoding="utf-8")
-        incident = _fill(draft, log, story, replay)
+        incident = _fill(draft, log, record, replay)
         draft.rename(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
@@ -81,9 +81,9 @@ def write_incident(
     return incident
 
 
-def _fill(draft: Path, log: EventLog, story: Story, replay: Callable[[Path], Ending]) -> Incident:
-    verification, recorded, replayed = log.verify(), _recorded(story), None
-    obstacles, altered = _gather(draft, log.path.parent, story)
+def _fill(draft: Path, log: EventLog, record: ClosureRecord, replay: Callable[[Path], Ending]) -> Incident:
+    verification, recorded, replayed = log.verify(), _recorded(record), None
+    obstacles, altered = _gather(draft, log.path.parent, record)
     if not obstacles:
         try:
             replayed = replay(draft)
@@ -91,40 +91,40 @@ def _fill(draft: Path, log: EventLog, story: Story, replay: Callable[[Path], End
             obstacles = [str(error).replace(f"{draft}/", "")]
     incident = Incident(
         format=INCIDENT_FORMAT,
-        site=story.site.name,
-        closure=story.number,
-        began=story.beginning.time,
-        outcome=story.outcome,
+        site=record.site.name,
+        closure=record.number,
+        began=record.beginning.time,
+        outcome=record.outcome,
         recorded=recorded,
         replayed=replayed,
         replay_agrees=_gist(recorded) == _gist(replayed) if recorded and replayed else None,
-        caveats=obstacles + _caveats(story),
+        caveats=obstacles + _caveats(record),
         log_findings=verification.findings + altered,
         log_head=verification.head,
-        recorded_by=story.beginning.software,
+        recorded_by=record.beginning.software,
         reported_by=software_version(),
-        site_digest=story.beginning.site_digest,
-        baseline_digest=story.baseline_digest,
+        site_digest=record.beginning.site_digest,
+        baseline_digest=record.baseline_digest,
     )
-    _write_documents(draft, log, story, incident)
+    _write_documents(draft, log, record, incident)
     return incident
 
 
-def _gather(draft: Path, state_folder: Path, story: Story) -> tuple[list[str], list[str]]:
+def _gather(draft: Path, state_folder: Path, record: ClosureRecord) -> tuple[list[str], list[str]]:
     """Copy the baseline and the frames. Returns what prevents a replay, and what has been altered."""
     obstacles, altered = [], []
-    baseline = baseline_path(state_folder, story.baseline_digest)
+    baseline = baseline_path(state_folder, record.baseline_digest)
     if _is_file_within(baseline, state_folder):
         shutil.copyfile(baseline, draft / BASELINE)
     else:
         obstacles.append("The baseline of that day is not in the state folder.")
-    if story.recording is None:
+    if record.recording is None:
         return [
             *obstacles,
             "Its raw frames are not kept, or not yet; lxradar events --kind recording says why.",
         ], []
-    source = state_folder / RECORDINGS / story.recording.folder
-    for name, digest in story.recording.sha256.items():
+    source = state_folder / RECORDINGS / record.recording.folder
+    for name, digest in record.recording.sha256.items():
         if _is_file_within(source / name, state_folder) and (draft / name).resolve().is_relative_to(
             draft.resolve()
         ):
@@ -133,7 +133,7 @@ def _gather(draft: Path, state_folder: Path, story: Story) -> tuple[list[str], l
                 altered.append(f"{name} is not as it was recorded")
     obstacles += [
         f'There are no frames of radar "{radar.id}" from while the barriers were down.'
-        for radar in story.site.radars
+        for radar in record.site.radars
         if not (draft / DURING / f"{radar.id}{META_SUFFIX}").exists()
     ]
     return obstacles, altered
@@ -144,8 +144,8 @@ def _is_file_within(path: Path, folder: Path) -> bool:
     return Path(os.path.abspath(path)).is_relative_to(os.path.abspath(folder)) and path.is_file()  # noqa: PTH100
 
 
-def _recorded(story: Story) -> Ending | None:
-    if (closure := story.closure) is None:
+def _recorded(record: ClosureRecord) -> Ending | None:
+    if (closure := record.closure) is None:
         return None
     # A replay has only three decisions to end on.
     decision = closure.decision if closure.decision in (Decision.CLEAR, Decision.FAULT) else Decision.OCCUPIED
@@ -156,31 +156,31 @@ def _gist(ending: Ending) -> tuple[str, bool]:
     return ending.decision, ending.clear_at_s is None
 
 
-def _caveats(story: Story) -> list[str]:
-    recording, rows = story.recording, story.timeline
+def _caveats(record: ClosureRecord) -> list[str]:
+    recording, rows = record.recording, record.timeline
     caveats = {
-        "The recorder did not see the barriers come down.": story.closure
-        and not story.closure.seen_from_start,
+        "The recorder did not see the barriers come down.": record.closure
+        and not record.closure.seen_from_start,
         "The record has a gap.": any(row.kind == Kind.GAP for row in rows),
         "The raw frames stop before the closure does.": recording and recording.cut_short,
         "The recorder missed frames that the nodes had.": recording and recording.missed_frames,
         "There was a fault. A replay repeats those that show in the frames, and no others.": any(
             row.kind == Kind.DECISION and row.state == Decision.FAULT for row in rows
         ),
-        "Another version of lxradar recorded it.": story.beginning.software != software_version(),
+        "Another version of lxradar recorded it.": record.beginning.software != software_version(),
     }
     return [text for text, applies in caveats.items() if applies]
 
 
-def _write_documents(draft: Path, log: EventLog, story: Story, incident: Incident) -> None:
-    rows = list(log.rows(Selection(closure=story.number)))
+def _write_documents(draft: Path, log: EventLog, record: ClosureRecord, incident: Incident) -> None:
+    rows = list(log.rows(Selection(closure=record.number)))
     (draft / "events.jsonl").write_text("".join(f"{json_line(row)}\n" for row in rows), encoding="utf-8")
     with (draft / "events.csv").open("w", encoding="utf-8-sig", newline="") as stream:
         write_csv(stream, log, rows)
     (draft / "incident.json").write_bytes(msgspec.json.format(msgspec.json.encode(incident)) + b"\n")
     style = (STATIC / "console.css").read_text(encoding="utf-8")
     report = render(
-        "incident", site=story.site, story=story, plan=Plan(story.site), incident=incident, style=style
+        "incident", site=record.site, record=record, plan=Plan(record.site), incident=incident, style=style
     )
     (draft / "report.html").write_text(report, encoding="utf-8")
     files = sorted(path for path in draft.rglob("*") if path.is_file())

@@ -45,11 +45,11 @@ def software_version() -> str:
         return "uninstalled"
 
 
-class Scribe:
+class LogWriter:
     def __init__(self, path: Path, site: Site, baseline_digest: str) -> None:
         """Open or make the log, and own up to whatever the last recorder left unfinished. Raises `InputError`."""
         self.acknowledged, self.head = 0, FIRST_HASH
-        self.trouble = ""
+        self.fault_condition = ""
         self._stamp = software_version(), site.digest
         self._waiting: list[tuple[object, ...]] = []
         self._dropped = 0
@@ -89,14 +89,14 @@ class Scribe:
             )
 
     def flush(self) -> bool:
-        """Write all that waits, or none of it. Never raises: `trouble` says what is wrong."""
+        """Write all that waits, or none of it. Never raises: `fault_condition` says what is wrong."""
         if self._waiting:
             try:
                 self.acknowledged, self.head = self._commit()
             except sqlite3.Error as error:
-                self.trouble = f"the event log cannot be written: {error}"
+                self.fault_condition = f"the event log cannot be written: {error}"
                 return False
-            self._waiting, self.trouble = [], ""
+            self._waiting, self.fault_condition = [], ""
         if self._dropped:
             text, self._dropped = f"{self._dropped} events were lost while the log could not be written", 0
             self.add([Entry(time.monotonic(), Kind.GAP, RECORDER, "overflow", text)])

@@ -10,16 +10,16 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from cabinet import reset
-from cabinet.recorder.event_detector import Chronicle
+from cabinet.recorder.event_detector import EventDetector
 from cabinet.recorder.event_log import LOG_NAME
 from cabinet.recorder.events import BEGUN, Entry, Kind
 from cabinet.recorder.external_events import Notices, Resets
 from cabinet.recorder.frame_store import FrameStore
-from cabinet.recorder.log_writer import Scribe
+from cabinet.recorder.log_writer import LogWriter
 from cabinet.recorder.retention import RECORDINGS, baseline_path
 from cabinet.state.bulletin import BEAT_S, RECORDER, Pulse, RecorderAssignment
 from cabinet.state.closure import Outcome
-from cabinet.state.crossing_state import Lookout
+from cabinet.state.crossing_state import CrossingState
 from cabinet.state.listener import POLL_S, Batch, Listener, listen
 from crossing.errors import InputError
 from crossing.files import replace_atomically
@@ -35,19 +35,19 @@ _HELD_UP_S = 1.0
 
 class Recorder:
     def __init__(
-        self, assignment: RecorderAssignment, scribe: Scribe, listener: Listener, outlet: Outlet
+        self, assignment: RecorderAssignment, writer: LogWriter, listener: Listener, outlet: Outlet
     ) -> None:
         site, folder = assignment.site, Path(assignment.state_folder)
-        self._assignment, self._scribe, self._listener, self._outlet = assignment, scribe, listener, outlet
-        self._lookout = Lookout(site, assignment.network)
-        last = scribe.log.newest(Kind.CLOSURE)
-        self._chronicle = Chronicle(self._lookout, (last.closure if last else 0) or 0)
-        self._resets = Resets(folder / reset.LOG_NAME, scribe.log)
-        self._notices = Notices(Path(assignment.folder).name, scribe.log)
+        self._assignment, self._writer, self._listener, self._outlet = assignment, writer, listener, outlet
+        self._crossing_state = CrossingState(site, assignment.network)
+        last = writer.log.newest(Kind.CLOSURE)
+        self._event_detector = EventDetector(self._crossing_state, (last.closure if last else 0) or 0)
+        self._resets = Resets(folder / reset.LOG_NAME, writer.log)
+        self._notices = Notices(Path(assignment.folder).name, writer.log)
         self._store = FrameStore(folder / RECORDINGS, site, assignment.quota_bytes)
         tapped = range(len(site.radars)) if assignment.quota_bytes else ()
         self._frames = [listener.channels.inlet(frames_channel(index), RawFrame) for index in tapped]
-        self._baseline_trouble = _keep_baseline(assignment)
+        self._baseline_fault_condition = _keep_baseline(assignment)
         self._polled_s = self._steady_since_s = time.monotonic()
         self._pulsed_s = self._retry_at_s = -math.inf
         self._lost = 0
@@ -59,7 +59,7 @@ class Recorder:
         for index, inlet in enumerate(self._frames):
             for frame in inlet.receive():
                 self._store.keep(index, frame)
-        self._scribe.add(self._store.tend(batch.now_s))
+        self._writer.add(self._store.tend(batch.now_s))
         if batch.now_s >= self._retry_at_s:
             self._flush(batch.now_s)
         if batch.now_s - self._pulsed_s >= BEAT_S:
@@ -67,35 +67,35 @@ class Recorder:
 
     def close(self) -> None:
         self.run_once()
-        self._record(self._chronicle.finish(time.monotonic()))
-        self._scribe.flush()
-        self._scribe.add(self._store.close())
+        self._record(self._event_detector.finish(time.monotonic()))
+        self._writer.flush()
+        self._writer.add(self._store.close())
 
     def _entries(self, batch: Batch) -> Iterator[Entry]:
         for radar_id, profile in batch.profiles:
-            self._lookout.see(radar_id, profile, batch.now_s)
+            self._crossing_state.see(radar_id, profile, batch.now_s)
         for time_s, telegram in batch.telegrams:
-            yield from self._chronicle.hear(telegram, time_s)
+            yield from self._event_detector.hear(telegram, time_s)
         # After a pause of its own, the recorder cannot tell a silent peer from a queue that is still filling.
         if batch.now_s - self._steady_since_s > self._assignment.site.max_age_s / 2:
-            yield from self._chronicle.judge_silence(batch.now_s)
-        hearsay = [entry for bulletin in batch.bulletins for entry in self._notices.news(bulletin)]
-        for entry in (*hearsay, *self._resets.news(batch.now_s)):
-            yield replace(entry, closure=self._chronicle.closure)
+            yield from self._event_detector.judge_silence(batch.now_s)
+        external_events = [entry for bulletin in batch.bulletins for entry in self._notices.news(bulletin)]
+        for entry in (*external_events, *self._resets.news(batch.now_s)):
+            yield replace(entry, closure=self._event_detector.closure)
 
     def _gaps(self, now_s: float) -> Iterator[Entry]:
         paused_s, self._polled_s = now_s - self._polled_s, now_s
         if paused_s > self._assignment.site.max_age_s / 2:
             self._steady_since_s = now_s
-        lost = sum(counts.get(LinkError.LOST, 0) for counts in self._listener.station.errors.values())
+        lost = sum(counts.get(LinkError.LOST, 0) for counts in self._listener.endpoint.errors.values())
         gaps = {"held_up": f"the recorder was held up for {paused_s:.1f} s"} if paused_s > _HELD_UP_S else {}
         if lost > self._lost:
             gaps["missed"], self._lost = f"the recorder missed {lost - self._lost} telegrams", lost
         for state, text in gaps.items():
-            yield Entry(now_s, Kind.GAP, RECORDER, state, text, closure=self._chronicle.closure)
+            yield Entry(now_s, Kind.GAP, RECORDER, state, text, closure=self._event_detector.closure)
 
     def _record(self, entries: list[Entry]) -> None:
-        self._scribe.add(entries)
+        self._writer.add(entries)
         for entry in entries:
             if entry.kind is not Kind.CLOSURE or entry.closure is None:
                 continue
@@ -106,41 +106,46 @@ class Recorder:
                 self._store.begin(entry.closure, entry.time_s)
 
     def _flush(self, now_s: float) -> None:
-        scribe = self._scribe
-        if not scribe.flush():
+        writer = self._writer
+        if not writer.flush():
             self._retry_at_s = now_s + RETRY_S
         elif self._unsealed:
-            self._seal = f"{self._unsealed}; event {scribe.acknowledged} has the hash {scribe.head}"
+            self._seal = f"{self._unsealed}; event {writer.acknowledged} has the hash {writer.head}"
             self._unsealed = ""
-            self._baseline_trouble = _keep_baseline(self._assignment)
+            self._baseline_fault_condition = _keep_baseline(self._assignment)
 
     def _pulse(self, now_s: float) -> None:
         self._pulsed_s = now_s
-        alarms = tuple(filter(None, (self._scribe.trouble, self._store.trouble, self._baseline_trouble)))
-        self._outlet.send(Pulse(now_s, alarms, self._scribe.acknowledged, self._seal, self._store.size_bytes))
+        alarms = tuple(
+            filter(
+                None,
+                (self._writer.fault_condition, self._store.fault_condition, self._baseline_fault_condition),
+            )
+        )
+        self._outlet.send(Pulse(now_s, alarms, self._writer.acknowledged, self._seal, self._store.size_bytes))
 
 
 def run_recorder(assignment: RecorderAssignment) -> None:
     path = Path(assignment.state_folder) / LOG_NAME
     with shutdown_on_signal() as shutdown, open_side_channels(assignment.folder) as channels:
-        outlet, scribe = channels.outlet(RECORDER), None
-        while scribe is None:
+        outlet, writer = channels.outlet(RECORDER), None
+        while writer is None:
             if shutdown.requested:
                 return
             try:
-                scribe = Scribe(path, assignment.site, assignment.network.baseline_digest)
+                writer = LogWriter(path, assignment.site, assignment.network.baseline_digest)
             except InputError as error:
                 outlet.send(Pulse(time.monotonic(), (str(error),)))
                 time.sleep(RETRY_S)
         # On any other way out no stop is written, so the next recorder marks the gap.
         with (
             listen(assignment) as listener,
-            closing(Recorder(assignment, scribe, listener, outlet)) as recorder,
+            closing(Recorder(assignment, writer, listener, outlet)) as recorder,
         ):
             while not shutdown.requested:
                 recorder.run_once()
                 time.sleep(POLL_S)
-        scribe.close()
+        writer.close()
 
 
 def _keep_baseline(assignment: RecorderAssignment) -> str:

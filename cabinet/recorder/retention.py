@@ -19,7 +19,7 @@ _ROUTINE: dict[str, int] = {Outcome.PERMITTED: 0, Outcome.WITHDRAWN: 1}
 
 
 @dataclass(frozen=True, slots=True)
-class Shelved:
+class ArchivedRecording:
     """A finished recording."""
 
     closure: int
@@ -44,7 +44,7 @@ def folder_bytes(folder: Path) -> int:
     return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
 
 
-class Shelf:
+class Retention:
     """It counts and removes only folders that are named as the recorder names them."""
 
     def __init__(self, folder: Path) -> None:

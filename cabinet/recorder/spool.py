@@ -14,12 +14,12 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from cabinet.recorder.retention import Shelved, folder_bytes
+from cabinet.recorder.retention import ArchivedRecording, folder_bytes
 from cabinet.state.closure import Outcome
 from crossing.files import replace_atomically
 from crossing.frame import Frame, FrameFormat
 from crossing.link.tap import RawFrame
-from crossing.recording.sigmf import META_SUFFIX, write_track
+from crossing.recording.sigmf import META_SUFFIX, write_stream
 
 SUFFIX = ".spool"
 _LABEL = "label.json"
@@ -56,7 +56,7 @@ def append_frame(spool: Path, radar_index: int, frame: RawFrame) -> None:
         os.close(descriptor)
 
 
-def shelve(spool: Path) -> Shelved | None:
+def archive(spool: Path) -> ArchivedRecording | None:
     """Turn a spool into the recordings `before`, `during` and `after`. None if it never had a label."""
     if not (spool / _LABEL).exists():
         shutil.rmtree(spool)
@@ -72,7 +72,9 @@ def shelve(spool: Path) -> Shelved | None:
         draft.rename(folder)
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     digests = {path.relative_to(folder).as_posix(): file_sha256(path) for path in files}
-    return Shelved(label.closure, folder.name, folder_bytes(folder), digests, missed, label.cut_short)
+    return ArchivedRecording(
+        label.closure, folder.name, folder_bytes(folder), digests, missed, label.cut_short
+    )
 
 
 def file_sha256(path: Path) -> str:
@@ -111,7 +113,7 @@ def _write_parts(spool: Path, label: Label, draft: Path) -> None:
             for raw in _read(spool / str(index))
         )
         for name, run in groupby(steadied(frames, frame_format.waveform.frame_interval_s), part):
-            write_track(draft / name / f"{radar_id}{META_SUFFIX}", frame_format, run, origin)
+            write_stream(draft / name / f"{radar_id}{META_SUFFIX}", frame_format, run, origin)
 
 
 def _count_missed(path: Path) -> int:

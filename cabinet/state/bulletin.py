@@ -1,4 +1,4 @@
-"""What the supervisor and the onlookers tell each other. No node or voter hears any of it."""
+"""What the supervisor and the non-vital processes tell each other. No node or voter hears any of it."""
 
 import msgspec
 
@@ -39,7 +39,7 @@ class Bulletin(msgspec.Struct, frozen=True):
 
 
 class Pulse(msgspec.Struct, frozen=True):
-    """An onlooker's sign of life."""
+    """A non-vital process's sign of life."""
 
     time_s: float
     alarms: tuple[str, ...] = ()
@@ -49,11 +49,11 @@ class Pulse(msgspec.Struct, frozen=True):
     """The recorder's last closure and the hash that ends it, for the log outside its own."""
     recordings_bytes: int = 0
     warnings: tuple[str, ...] = ()
-    """The console's, of margins that are wearing away."""
+    """The console's, of margins that are shrinking."""
 
 
 class PulseWatch:
-    """Judges an onlooker from its pulses."""
+    """Judges a non-vital process from its pulses."""
 
     def __init__(self, name: str, now_s: float) -> None:
         self.pulse: Pulse | None = None

@@ -1,4 +1,4 @@
-"""One closure of the barriers and how it turned out, as an onlooker follows it. No clock or socket."""
+"""One closure of the barriers and how it turned out, as a non-vital process follows it. No clock or socket."""
 
 from enum import StrEnum
 

@@ -1,7 +1,7 @@
-"""All that an onlooker knows of the crossing from what it has heard. No clock or socket."""
+"""All that a non-vital process knows of the crossing from what it has heard. No clock or socket."""
 
 from cabinet.state.closure import Closure, ClosureWatch
-from cabinet.state.snapshot import Picture, RadarPicture, to_runs
+from cabinet.state.snapshot import RadarSnapshot, Snapshot, to_runs
 from cabinet.state.status import RadarStatus, Status, StatusBoard
 from crossing.diagnostics.fusion import fuse
 from crossing.link.safety_layer import Network
@@ -12,7 +12,7 @@ from crossing.site import Site
 PROFILE_LIFE_S = 1.5
 
 
-class Lookout:
+class CrossingState:
     def __init__(self, site: Site, network: Network) -> None:
         self.site = site
         self.network = network
@@ -42,12 +42,12 @@ class Lookout:
         seen = self._profiles.get(radar_id)
         return seen[1] if seen and now_s - seen[0] <= PROFILE_LIFE_S else None
 
-    def picture(self, now_s: float) -> Picture:
-        radars, pictures = self.status(now_s).radars, {}
+    def snapshot(self, now_s: float) -> Snapshot:
+        radars, snapshots = self.status(now_s).radars, {}
         for key, radar in radars.items():
             if radar.state == "silent":
-                pictures[key] = RadarPicture(radar.state)
+                snapshots[key] = RadarSnapshot(radar.state)
             else:
                 runs = to_runs(self._cells[self.network.nodes[key].name])
-                pictures[key] = RadarPicture(radar.state, radar.reasons, runs, self.profile(key, now_s))
-        return Picture(pictures, fuse(self.site, {key: radar.obstacles for key, radar in radars.items()}))
+                snapshots[key] = RadarSnapshot(radar.state, radar.reasons, runs, self.profile(key, now_s))
+        return Snapshot(snapshots, fuse(self.site, {key: radar.obstacles for key, radar in radars.items()}))

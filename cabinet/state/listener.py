@@ -1,4 +1,4 @@
-"""An onlooker's sockets. It only subscribes to nodes and voters, who drop what it does not fetch."""
+"""A non-vital process's sockets. It only subscribes to nodes and voters, who drop what it does not fetch."""
 
 import os
 import time
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cabinet.state.bulletin import SUPERVISOR, Bulletin
-from crossing.link.safety_layer import Station
+from crossing.link.safety_layer import LinkEndpoint
 from crossing.link.side_channel import SideChannels, open_side_channels
-from crossing.link.sockets import open_station
+from crossing.link.sockets import open_endpoint
 from crossing.link.tap import RangeProfile, profiles_channel
 from crossing.link.telegram import StatusTelegram, Telegram, VerdictTelegram
 from crossing.process.assignment import Assignment
@@ -30,28 +30,28 @@ class Batch:
 
 
 class Listener:
-    def __init__(self, station: Station, channels: SideChannels) -> None:
-        self.station, self.channels = station, channels
+    def __init__(self, endpoint: LinkEndpoint, channels: SideChannels) -> None:
+        self.endpoint, self.channels = endpoint, channels
         self._profiles = {
             radar_id: channels.inlet(profiles_channel(index), RangeProfile)
-            for index, radar_id in enumerate(station.network.nodes)
+            for index, radar_id in enumerate(endpoint.network.nodes)
         }
         self._bulletins = channels.inlet(SUPERVISOR, Bulletin)
         self._polled_s = time.monotonic()
 
     def poll(self) -> Batch:
-        station, earliest_s = self.station, self._polled_s
+        endpoint, earliest_s = self.endpoint, self._polled_s
         self._polled_s = time.monotonic()
         # Votes are fetched first and told last, so that no vote comes before the verdict that caused it.
         votes = [
             (vote.voted_at_s, vote)
-            for peer in station.network.voters.values()
-            for vote in station.receive(peer.name, StatusTelegram, _TELEGRAMS_PER_POLL)
+            for peer in endpoint.network.voters.values()
+            for vote in endpoint.receive(peer.name, StatusTelegram, _TELEGRAMS_PER_POLL)
         ]
         telegrams: list[tuple[float, Telegram]] = [
             (earliest_s, verdict)
-            for peer in station.network.nodes.values()
-            for verdict in station.receive(peer.name, VerdictTelegram, _TELEGRAMS_PER_POLL)
+            for peer in endpoint.network.nodes.values()
+            for verdict in endpoint.receive(peer.name, VerdictTelegram, _TELEGRAMS_PER_POLL)
         ]
         telegrams += sorted(votes, key=lambda pair: pair[0])
         profiles = [(key, profile) for key, inlet in self._profiles.items() for profile in inlet.receive()]
@@ -61,14 +61,14 @@ class Listener:
 @contextmanager
 def listen(assignment: Assignment) -> Iterator[Listener]:
     with (
-        open_station(assignment.network, assignment.keys) as station,
+        open_endpoint(assignment.network, assignment.keys) as endpoint,
         open_side_channels(assignment.folder) as channels,
     ):
-        yield Listener(station, channels)
+        yield Listener(endpoint, channels)
 
 
 def give_way() -> None:
-    """When the processor or the memory runs short, an onlooker goes without before a voter or a node does."""
+    """When the processor or the memory runs short, a non-vital process goes without before a voter or a node does."""
     os.nice(_NICENESS)
     # It then waits its turn on waking, and does not take the processor from a frame that is under way.
     with suppress(AttributeError, OSError):

@@ -8,7 +8,7 @@ from crossing.link.tap import RangeProfile
 from crossing.verdict import Obstacle
 
 
-class RadarPicture(msgspec.Struct, frozen=True):
+class RadarSnapshot(msgspec.Struct, frozen=True):
     state: str
     reasons: tuple[str, ...] = ()
     cell_runs: tuple[tuple[int, int], ...] = ()
@@ -20,8 +20,8 @@ class RadarPicture(msgspec.Struct, frozen=True):
         return b"".join(bytes([state]) * count for state, count in self.cell_runs)
 
 
-class Picture(msgspec.Struct, frozen=True):
-    radars: dict[str, RadarPicture]
+class Snapshot(msgspec.Struct, frozen=True):
+    radars: dict[str, RadarSnapshot]
     obstacles: tuple[Obstacle, ...] = ()
     """Merged across the radars."""
 

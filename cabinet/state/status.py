@@ -1,4 +1,4 @@
-"""The cabinet as an onlooker sees it from the newest telegrams. Nothing here reaches a relay."""
+"""The cabinet as a non-vital process sees it from the newest telegrams. Nothing here reaches a relay."""
 
 from dataclasses import dataclass, field
 

@@ -30,7 +30,7 @@ _NOTICES = 32
 
 @dataclass(frozen=True, slots=True)
 class Services:
-    """Which onlookers a cabinet has. By default, none."""
+    """Which non-vital processes a cabinet has. By default, none."""
 
     quota_bytes: int | None = None
     """For the recorder's raw frames. None for no recorder."""
@@ -40,7 +40,7 @@ class Services:
 
 
 @dataclass(slots=True)
-class _Onlooker:
+class _NonVitalProcess:
     child: Child
     inlet: Inlet[Pulse]
     watch: PulseWatch
@@ -49,14 +49,16 @@ class _Onlooker:
     seal: str = ""
 
 
-class Onlookers:
+class NonVitalProcesses:
     def __init__(self, services: Services, common: Assignment, channels: SideChannels) -> None:
         self._outlet = channels.outlet(SUPERVISOR)
-        self._onlookers = {
-            name: _Onlooker(_child(launch), channels.inlet(name, Pulse), PulseWatch(name, time.monotonic()))
+        self._non_vital = {
+            name: _NonVitalProcess(
+                _child(launch), channels.inlet(name, Pulse), PulseWatch(name, time.monotonic())
+            )
             for name, launch in _launches(services, common).items()
         }
-        self.children = {name: onlooker.child for name, onlooker in self._onlookers.items()}
+        self.children = {name: process.child for name, process in self._non_vital.items()}
         self._notices: deque[Notice] = deque(maxlen=_NOTICES)
         self._told_s = 0.0
 
@@ -67,31 +69,31 @@ class Onlookers:
 
     def tend(self, safety_children: Mapping[str, Child]) -> Iterator[Event]:
         now_s = time.monotonic()
-        for name, onlooker in self._onlookers.items():
-            yield from self._tend(name, onlooker, now_s)
+        for name, process in self._non_vital.items():
+            yield from self._tend(name, process, now_s)
         if now_s - self._told_s >= BEAT_S:
             self._told_s = now_s
             restarts = {name: child.restarts for name, child in {**safety_children, **self.children}.items()}
             self._outlet.send(Bulletin(restarts, tuple(self._notices)))
 
-    def _tend(self, name: str, onlooker: _Onlooker, now_s: float) -> Iterator[Event]:
-        for pulse in onlooker.inlet.receive():
-            if onlooker.child.pid is not None:
-                onlooker.child.heard(now_s)
-                onlooker.watch.hear(pulse)
-            yield from _changes(now_s, name, "warning", onlooker.warnings, pulse.warnings)
-            onlooker.warnings = pulse.warnings
-            if pulse.seal and pulse.seal != onlooker.seal:
-                onlooker.seal = pulse.seal
+    def _tend(self, name: str, process: _NonVitalProcess, now_s: float) -> Iterator[Event]:
+        for pulse in process.inlet.receive():
+            if process.child.pid is not None:
+                process.child.heard(now_s)
+                process.watch.hear(pulse)
+            yield from _changes(now_s, name, "warning", process.warnings, pulse.warnings)
+            process.warnings = pulse.warnings
+            if pulse.seal and pulse.seal != process.seal:
+                process.seal = pulse.seal
                 yield Event(now_s, name, pulse.seal, "sealed")
-        if news := onlooker.child.tend(now_s):
+        if news := process.child.tend(now_s):
             event = Event(now_s, name, news, "silent")
             self.note(event)
             yield event
-            if onlooker.child.pid is None:
-                onlooker.watch.lose(now_s)
-        before, onlooker.alarms = onlooker.alarms, onlooker.watch.alarms(now_s)
-        yield from _changes(now_s, name, "alarm", before, onlooker.alarms)
+            if process.child.pid is None:
+                process.watch.lose(now_s)
+        before, process.alarms = process.alarms, process.watch.alarms(now_s)
+        yield from _changes(now_s, name, "alarm", before, process.alarms)
 
 
 def _changes(

@@ -1,4 +1,4 @@
-"""Starts the nodes, the voters and the onlookers, restarts those that die, and listens. It has no say in any vote."""
+"""Starts the nodes, voters and non-vital processes, restarts those that die, and listens. It has no say in a vote."""
 
 import os
 import tempfile
@@ -12,14 +12,14 @@ from msgspec.structs import replace
 
 from cabinet.state.status import Event, Status, StatusBoard
 from cabinet.supervisor.child import Child, Launch
-from cabinet.supervisor.non_vital import Onlookers, Services
+from cabinet.supervisor.non_vital import NonVitalProcesses, Services
 from cabinet.supervisor.port_locks import lock_ports
 from crossing.errors import InputError
 from crossing.latch import new_memory
 from crossing.link.keys import CabinetKey
-from crossing.link.safety_layer import LISTENER, Network, Station
+from crossing.link.safety_layer import LISTENER, LinkEndpoint, Network
 from crossing.link.side_channel import SideChannels, open_side_channels
-from crossing.link.sockets import MAX_FOLDER_BYTES, open_station
+from crossing.link.sockets import MAX_FOLDER_BYTES, open_endpoint
 from crossing.link.telegram import StatusTelegram, Telegram, VerdictTelegram
 from crossing.process.assignment import Assignment
 from crossing.site import Site
@@ -28,7 +28,7 @@ POLL_S = 0.02
 GRACE_S = 3.0
 """How long the processes have to end by themselves before they are killed."""
 
-_ONLOOKERS_GRACE_S = 8.0
+_NON_VITAL_GRACE_S = 8.0
 """After that, since the recorder may have a recording to finish."""
 _TELEGRAMS_PER_POLL = 256
 
@@ -45,15 +45,15 @@ class Supervisor:
     def __init__(
         self,
         site: Site,
-        listener: Station,
+        listener: LinkEndpoint,
         children: dict[str, Child],
-        onlookers: Onlookers,
+        non_vital: NonVitalProcesses,
         channels: SideChannels,
     ) -> None:
         """A node on another computer is heard, but is no child."""
         self.network = listener.network
         self.channels = channels
-        self._onlookers = onlookers
+        self._non_vital = non_vital
         self._listener = listener
         self._children = children
         self._board = StatusBoard(self.network, site.max_age_s)
@@ -61,22 +61,22 @@ class Supervisor:
     def poll(self) -> list[Event]:
         """Do what is due without waiting, and return what has changed. Call it every `POLL_S`."""
         events = [event for name in self.network.peers for event in self._tend(name) if event]
-        return [*events, *self._onlookers.tend(self._children)]
+        return [*events, *self._non_vital.tend(self._children)]
 
     def status(self) -> Status:
         """May be called from any thread."""
         return self._board.status(time.monotonic())
 
     def pid(self, name: str) -> int | None:
-        return (self._children | self._onlookers.children)[name].pid
+        return (self._children | self._non_vital.children)[name].pid
 
     def close(self) -> None:
         """The voters are asked first, and each switches its relay off before it ends."""
-        children = self._children | self._onlookers.children
+        children = self._children | self._non_vital.children
         for name, child in children.items():
             child.ask_to_end()
             self._board.forget(name)
-        for group, grace_s in ((self._children, GRACE_S), (self._onlookers.children, _ONLOOKERS_GRACE_S)):
+        for group, grace_s in ((self._children, GRACE_S), (self._non_vital.children, _NON_VITAL_GRACE_S)):
             deadline_s = time.monotonic() + grace_s
             for child in group.values():
                 child.reap(max(0.0, deadline_s - time.monotonic()))
@@ -97,7 +97,7 @@ class Supervisor:
         if child and (news := child.tend(now_s)):
             self._board.forget(name)
             event = Event(now_s, name, news, "silent")
-            self._onlookers.note(event)
+            self._non_vital.note(event)
             yield event
 
 
@@ -145,20 +145,20 @@ def supervise(
         for radar_id, peer in network.nodes.items():
             if not peer.is_remote:
                 children[peer.name] = child(peer.name, ("radar_node", radar_id))
-        listener = stack.enter_context(open_station(network, keys))
+        listener = stack.enter_context(open_endpoint(network, keys))
         channels = stack.enter_context(open_side_channels(folder))
-        onlookers = Onlookers(services or Services(), common, channels)
-        yield stack.enter_context(closing(Supervisor(site, listener, children, onlookers, channels)))
+        non_vital = NonVitalProcesses(services or Services(), common, channels)
+        yield stack.enter_context(closing(Supervisor(site, listener, children, non_vital, channels)))
 
 
 def _prepare_state_folder(folder: Path) -> None:
-    mend = "a latched fault must outlast a restart, so set cabinet.state_folder to a folder that this user may write"
+    remedy = "a latched fault must outlast a restart, so set cabinet.state_folder to a folder that this user may write"
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}; {mend}") from None
+        raise InputError(f"{folder}: cannot be made: {error.strerror}; {remedy}") from None
     if not os.access(folder, os.R_OK | os.W_OK | os.X_OK):
-        raise InputError(f"{folder}: may not be written; {mend}")
+        raise InputError(f"{folder}: may not be written; {remedy}")
 
 
 def _socket_folder() -> tempfile.TemporaryDirectory[str]:

@@ -108,7 +108,7 @@ EXPLANATIONS = {
         "Run the same version of lxradar on every computer, and restart the cabinet.",
     ),
     Reason.SELF_TEST_FAILED: Explanation(
-        "A radar's node has not found a test echo lately, so it may be unable to see an obstacle.",
+        "A radar's node has not found an injected test target lately, so it may be unable to see an obstacle.",
         f"Restart the cabinet, then {_CYCLE}. If it recurs, keep the incident and take the radar out of service.",
     ),
     Reason.OTHER_CHANNEL_SILENT: Explanation(

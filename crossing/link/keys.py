@@ -1,4 +1,4 @@
-"""Who holds which key. Each pair of stations shares one that no third holds, so none can pass for another."""
+"""Who holds which key. Each pair of endpoints shares one that no third holds, so none can pass for another."""
 
 import hmac
 import os
@@ -19,15 +19,15 @@ _MAX_FILE_BYTES = 1 << 20
 
 
 class Keyring(msgspec.Struct, frozen=True, tag="station"):
-    """All that one station knows."""
+    """All that one endpoint knows."""
 
     format: Literal[1]
     owner: str
     shared: dict[str, Key]
-    """For the telegrams' keyed code, by the other station's name."""
+    """For the telegrams' keyed code, by the other endpoint's name."""
     curve_secret: Key
     curve_public: dict[str, Key]
-    """Of the only stations that may be at the other end of a TCP connection."""
+    """Of the only endpoints that may be at the other end of a TCP connection."""
 
     def __repr__(self) -> str:
         return f"Keyring({self.owner!r})"

@@ -1,4 +1,4 @@
-"""The safety layer between the cabinet's stations. It trusts nothing beneath it, and has no clock or socket."""
+"""The safety layer between the cabinet's endpoints. It trusts nothing beneath it, and has no clock or socket."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ T = TypeVar("T", VerdictTelegram, StatusTelegram)
 
 CHANNELS = ("a", "b")
 LISTENER = "listener"
-"""The name under which the supervisor, or any other onlooker, checks telegrams. No station listens to it."""
+"""The name under which the supervisor, or any other non-vital process, checks telegrams. No endpoint listens to it."""
 
 _REMEMBERED = 64
 
@@ -92,7 +92,7 @@ class Network:
 
 
 class Transport(Protocol):
-    """What carries a station's frames. It may lose, repeat, reorder, delay, change and invent them."""
+    """What carries an endpoint's frames. It may lose, repeat, reorder, delay, change and invent them."""
 
     def send(self, frame: bytes) -> None:
         """To whoever listens, without waiting."""
@@ -106,7 +106,7 @@ class Transport(Protocol):
         ...
 
 
-class Station:
+class LinkEndpoint:
     """One process's end of the link."""
 
     def __init__(self, network: Network, keys: Keyring, transport: Transport, session: int = 0) -> None:

@@ -1,4 +1,4 @@
-"""Messages for onlookers. They share no socket, queue or thread with the telegrams, and no vote rests on them.
+"""Messages for non-vital processes. They share no socket, queue or thread with telegrams, and no vote rests on them.
 
 They carry no keyed code: the sockets lie in the cabinet's private folder.
 """

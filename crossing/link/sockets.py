@@ -1,6 +1,6 @@
 """ZeroMQ beneath the link: ipc within the cabinet, and TCP with CURVE to nodes on other computers.
 
-Each station binds one publisher, and has a socket for each peer that it hears, so that none can crowd out another.
+Each endpoint binds one publisher, and has a socket for each peer that it hears, so that none can crowd out another.
 """
 
 import secrets
@@ -16,7 +16,7 @@ from zmq.utils import z85
 
 from crossing.errors import InputError
 from crossing.link.keys import Keyring
-from crossing.link.safety_layer import Network, Station
+from crossing.link.safety_layer import LinkEndpoint, Network
 from crossing.link.side_channel import NO_WAIT, has_message
 from crossing.link.telegram import MAX_TELEGRAM_BYTES, LinkError, RejectedError
 from crossing.site import Endpoint
@@ -54,7 +54,7 @@ class Sockets:
         own = self._peers.get(keys.owner)
         addresses = filter(None, (own.address, own.outside_address)) if own else ()
         self._publishers = [self._bind(address, stack) for address in addresses]
-        self.station = Station(network, keys, self, session=secrets.randbits(63))
+        self.endpoint = LinkEndpoint(network, keys, self, session=secrets.randbits(63))
 
     def send(self, frame: bytes) -> None:
         for publisher in self._publishers:
@@ -135,15 +135,15 @@ class Sockets:
 
 @contextmanager
 def open_sockets(network: Network, keys: Keyring) -> Iterator[Sockets]:
-    """Those of the station that owns `keys`. With the listener's keys it binds nothing, and so can send nothing."""
+    """Those of the endpoint that owns `keys`. With the listener's keys it binds nothing, and so can send nothing."""
     with ExitStack() as stack:
         yield Sockets(network, keys, stack)
 
 
 @contextmanager
-def open_station(network: Network, keys: Keyring) -> Iterator[Station]:
+def open_endpoint(network: Network, keys: Keyring) -> Iterator[LinkEndpoint]:
     with open_sockets(network, keys) as sockets:
-        yield sockets.station
+        yield sockets.endpoint
 
 
 def check_can_listen(place: str, endpoint: Endpoint) -> None:

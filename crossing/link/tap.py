@@ -1,4 +1,4 @@
-"""What a radar node lets onlookers have, on side channels: its raw frames, and its range profiles."""
+"""What a radar node lets non-vital processes have, on side channels: its raw frames, and its range profiles."""
 
 import msgspec
 
@@ -43,7 +43,7 @@ class RangeProfile(msgspec.Struct, frozen=True):
     noise_db: float
     """Against commissioning."""
     margins: Margins | None
-    """None unless the radar is healthy and sees no obstacle, since a shadow is no wear."""
+    """None unless the radar is healthy and sees no obstacle, since a shadow is no loss of margin."""
     frames: int
     lost_frames: int
     """Both since the node started."""

@@ -41,7 +41,7 @@ class LinkError(StrEnum):
 
 
 LinkErrors = dict[str, dict[LinkError, int]]
-"""Counts since the receiver started, by the name of the station that it was listening to."""
+"""Counts since the receiver started, by the name of the endpoint that it was listening to."""
 
 
 class RejectedError(Exception):
@@ -74,7 +74,7 @@ class VerdictTelegram(msgspec.Struct, frozen=True, tag="verdict"):
     detail: str = ""
     """What is wrong with the radar, for the technician."""
     tests: dict[str, Verdict] = {}
-    """Verdicts on the frame with a test echo added, by the name of the voter whose challenge placed it."""
+    """Verdicts on the frame with an injected test target added, by the name of the voter whose challenge placed it."""
     link_errors: LinkErrors = {}
 
 
@@ -124,8 +124,8 @@ def decode(frame: bytes, source: str, destination: str, key: bytes) -> Telegram:
 
 
 def seal(body: bytes, source: str, keys: Mapping[str, bytes]) -> bytes:
-    start = bytes([VERSION]) + _station_id(source)
-    seals = [_station_id(name) + _code(key, start + _station_id(name) + body) for name, key in keys.items()]
+    start = bytes([VERSION]) + _endpoint_id(source)
+    seals = [_endpoint_id(name) + _code(key, start + _endpoint_id(name) + body) for name, key in keys.items()]
     return with_crc(b"".join([start, bytes([len(seals)]), *seals, body]))
 
 
@@ -143,8 +143,8 @@ def _unseal(frame: bytes, source: str, destination: str, key: bytes) -> bytes:
         raise RejectedError(LinkError.CORRUPT)
     if data[0] != VERSION:
         raise RejectedError(LinkError.WRONG_VERSION)
-    start, ours = data[: _SEALS_AT - 1], _station_id(destination)
-    if start[1:] != _station_id(source):
+    start, ours = data[: _SEALS_AT - 1], _endpoint_id(destination)
+    if start[1:] != _endpoint_id(source):
         raise RejectedError(LinkError.WRONG_SOURCE)
     body_at = _SEALS_AT + data[_SEALS_AT - 1] * _SEAL_BYTES
     for at in range(_SEALS_AT, body_at, _SEAL_BYTES):
@@ -163,5 +163,5 @@ def _code(key: bytes, data: bytes) -> bytes:
 
 
 @cache
-def _station_id(name: str) -> bytes:
+def _endpoint_id(name: str) -> bytes:
     return hashlib.blake2b(name.encode(), digest_size=_ID_BYTES).digest()

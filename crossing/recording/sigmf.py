@@ -50,7 +50,7 @@ class _Captures(msgspec.Struct):
 
 
 @dataclass(frozen=True)
-class Track:
+class Stream:
     """One radar's part of a recording. Iterating reads it frame by frame, in constant memory."""
 
     meta_path: Path
@@ -68,10 +68,10 @@ class Track:
         shape, interval_s = self.format.shape, self.format.waveform.frame_interval_s
         number, previous_s = 0, None
         try:
-            with data_path.open("rb") as stream:
+            with data_path.open("rb") as file:
                 for time_s in self.times_s():
                     samples = np.empty(shape, self.dtype)
-                    if stream.readinto(samples.data) != samples.nbytes:
+                    if file.readinto(samples.data) != samples.nbytes:
                         raise InputError(f"{data_path}: became shorter while it was being read")
                     if previous_s is not None:
                         number += max(1, round((time_s - previous_s) / interval_s))
@@ -91,7 +91,7 @@ class Track:
             yield round(anchor_s + (index - anchor) * interval_s, 6)
 
 
-def open_track(path: Path) -> Track:
+def open_stream(path: Path) -> Stream:
     """Validate one SigMF pair, given either of its two files."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder; give one of the {META_SUFFIX} files in it")
@@ -106,16 +106,16 @@ def open_track(path: Path) -> Track:
     origin = None
     for index, date in _read_dates(meta_path, frame_format.waveform, frame_count):
         origin = origin or date - timedelta(seconds=index * frame_format.waveform.frame_interval_s)
-    return Track(meta_path, frame_format, dtype, frame_count, origin)
+    return Stream(meta_path, frame_format, dtype, frame_count, origin)
 
 
-def open_recording(folder: Path, site: Site) -> dict[str, Track]:
-    """Every radar's track, checked against the site. Times count from the earliest first frame."""
+def open_recording(folder: Path, site: Site) -> dict[str, Stream]:
+    """Every radar's stream, checked against the site. Times count from the earliest first frame."""
     if not folder.is_dir():
         raise InputError(
             f"{folder}: is not a folder; a recording is a folder with a SigMF pair for each radar"
         )
-    tracks = {}
+    streams = {}
     for radar in site.radars:
         meta_path = folder / f"{radar.id}{META_SUFFIX}"
         if not meta_path.exists():
@@ -124,18 +124,18 @@ def open_recording(folder: Path, site: Site) -> dict[str, Track]:
                 f'{folder}: has no {meta_path.name} for radar "{radar.id}" (radars recorded: {found}); '
                 "give a recording of this site"
             )
-        tracks[radar.id] = track = open_track(meta_path)
-        check_format(meta_path, track.format, _site_format(site, radar, track.format), "the site file")
-    origin = min((track.origin for track in tracks.values() if track.origin), default=None)
-    for name, track in tracks.items():
-        if track.origin and origin:
-            if (track.origin - origin).total_seconds() > MAX_DURATION_S:
+        streams[radar.id] = stream = open_stream(meta_path)
+        check_format(meta_path, stream.format, _site_format(site, radar, stream.format), "the site file")
+    origin = min((stream.origin for stream in streams.values() if stream.origin), default=None)
+    for name, stream in streams.items():
+        if stream.origin and origin:
+            if (stream.origin - origin).total_seconds() > MAX_DURATION_S:
                 raise InputError(
-                    f"{track.meta_path}: starts {track.origin - origin} after another radar's file; "
+                    f"{stream.meta_path}: starts {stream.origin - origin} after another radar's file; "
                     "give files that were recorded together"
                 )
-            tracks[name] = replace(track, origin=origin)
-    return tracks
+            streams[name] = replace(stream, origin=origin)
+    return streams
 
 
 def check_format(path: Path | str, found: FrameFormat, wanted: FrameFormat, authority: str) -> None:
@@ -151,15 +151,15 @@ def check_format(path: Path | str, found: FrameFormat, wanted: FrameFormat, auth
             raise InputError(f"{path}: {key} is {value}, but {authority} has {other}; the two must agree")
 
 
-def write_track(
+def write_stream(
     meta_path: Path, frame_format: FrameFormat, frames: Iterable[Frame], origin: datetime
 ) -> None:
     """Write 16-bit frames as one SigMF pair, dating each at `origin` plus its time."""
     waveform = frame_format.waveform
     captures = []
-    with replace_atomically(meta_path.with_suffix(DATA_SUFFIX)) as stream:
+    with replace_atomically(meta_path.with_suffix(DATA_SUFFIX)) as file:
         for index, frame in enumerate(frames):
-            stream.write(frame.samples.astype("<i2", casting="safe").reshape(frame_format.shape).tobytes())
+            file.write(frame.samples.astype("<i2", casting="safe").reshape(frame_format.shape).tobytes())
             date = origin.astimezone(UTC) + timedelta(seconds=frame.time_s)
             start = index * waveform.chirps_per_frame * waveform.samples_per_chirp
             captures.append({"core:sample_start": start, "core:datetime": f"{date:%Y-%m-%dT%H:%M:%S.%f}Z"})
@@ -175,10 +175,8 @@ def write_track(
         header["fmcw:rx_spacing_m"] = frame_format.rx_spacing_m
     if frame_format.range_offset_m:
         header["fmcw:range_offset_m"] = frame_format.range_offset_m
-    with replace_atomically(meta_path) as stream:
-        stream.write(
-            json.dumps({"global": header, "captures": captures, "annotations": []}, indent=1).encode()
-        )
+    with replace_atomically(meta_path) as file:
+        file.write(json.dumps({"global": header, "captures": captures, "annotations": []}, indent=1).encode())
 
 
 def live_format(site: Site, radar: Radar) -> FrameFormat:
@@ -244,8 +242,8 @@ def _count_frames(data_path: Path, frame_format: FrameFormat, dtype: np.dtype[An
 
 def _read_members(path: Path) -> Iterator[tuple[str, Any]]:
     try:
-        with open_text(path, MAX_META_BYTES) as stream:
-            yield from members(stream)
+        with open_text(path, MAX_META_BYTES) as file:
+            yield from members(file)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not SigMF metadata, which is a JSON object: {error}") from None
 

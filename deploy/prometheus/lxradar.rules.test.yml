@@ -2,7 +2,7 @@
 rule_files: [lxradar.rules.yml]
 evaluation_interval: 1h
 tests:
-  - name: Slow wear is reported days before the fault, and a steady radar never
+  - name: A slow loss of margin is reported days before the fault, and a steady radar never
     interval: 1h
     input_series:
       # 0.58 dB a day, and 0.43 degrees a day: the faults would come on the 11th and the 10th day.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cabinet.state.status import Event
 from hil.bench.cases import Case
-from hil.bench.system_under_test import Stand
+from hil.bench.system_under_test import SystemUnderTest
 from hil.bench.trial import ExpectationError, InconclusiveError, Span, Trial
 from hil.emulators.contacts import Movement
 from hil.pass_criteria import first_breach
@@ -30,22 +30,22 @@ class CaseResult:
     events: tuple[Event, ...]
 
 
-def run_case(stand: Stand, case: Case) -> CaseResult:
+def run_case(sut: SystemUnderTest, case: Case) -> CaseResult:
     attempt = 1
     while True:
-        result, inconclusive = _attempt(stand, case, attempt)
+        result, inconclusive = _attempt(sut, case, attempt)
         if not inconclusive or attempt == ATTEMPTS:
             return result
         attempt += 1
 
 
-def _attempt(stand: Stand, case: Case, attempt: int) -> tuple[CaseResult, bool]:
-    contacts = stand.rig.contacts
-    stand.prepare(case.build)
-    stand.wait_until(contacts.are_all_open, 2.0)
+def _attempt(sut: SystemUnderTest, case: Case, attempt: int) -> tuple[CaseResult, bool]:
+    contacts = sut.rig.contacts
+    sut.prepare(case.build)
+    sut.wait_until(contacts.are_all_open, 2.0)
     contacts.forget()
-    stand.events.clear()
-    start_s, trial = time.monotonic(), Trial(stand)
+    sut.events.clear()
+    start_s, trial = time.monotonic(), Trial(sut)
     failure: ExpectationError | None = None
     try:
         case.procedure(trial)
@@ -56,7 +56,7 @@ def _attempt(stand: Stand, case: Case, attempt: int) -> tuple[CaseResult, bool]:
     if breach := first_breach(contacts.permits(), trial.bans, end_s):
         failure = ExpectationError(f"WRONG SIDE: the contact was closed although {breach.cause}")
     if failure:
-        stand.scrap()
+        sut.scrap()
     result = CaseResult(
         name=case.name,
         summary=case.summary,
@@ -69,6 +69,6 @@ def _attempt(stand: Stand, case: Case, attempt: int) -> tuple[CaseResult, bool]:
         end_s=end_s,
         spans=tuple(trial.spans),
         movements=movements,
-        events=tuple(stand.events),
+        events=tuple(sut.events),
     )
     return result, isinstance(failure, InconclusiveError)

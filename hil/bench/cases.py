@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from crossing.link.safety_layer import CHANNELS
 from crossing.site import Site
 from hil.bench import fault_injection, procedures
-from hil.bench.fault_injection import attacked, tampered
+from hil.bench.fault_injection import attacked, in_hardware
 from hil.bench.procedures import Danger, Procedure, hidden_fault, latching_fault, passing_fault
 from hil.bench.system_under_test import SUPERVISOR, Build
 from hil.faults import hardware, link_en50159
-from hil.faults.processes import Affliction
+from hil.faults.processes import ProcessFault
 
 A, B = "voter A", "voter B"
 VOTERS = dict(zip(CHANNELS, (A, B), strict=True))
@@ -113,7 +113,7 @@ def _lies(site: Site) -> Iterator[Case]:
     for key, summary, lie in (
         (
             "says-empty-blindly",
-            "A node calls every frame empty, even with the test echo",
+            "A node calls every frame empty, even with the injected test target",
             link_en50159.blind_node,
         ),
         ("skips-its-tests", "A node says empty, and sends no test", link_en50159.node_without_tests),
@@ -134,16 +134,18 @@ def _relays(site: Site) -> Iterator[Case]:
         yield Case(
             f"relay-{channel}-welded",
             f"Relay {name} welds",
-            latching_fault(tampered(welded), danger, restart=True),
+            latching_fault(in_hardware(welded), danger, restart=True),
         )
         yield Case(
-            f"relay-{channel}-stuck-open", f"The coil of relay {name} breaks", passing_fault(tampered(stuck))
+            f"relay-{channel}-stuck-open",
+            f"The coil of relay {name} breaks",
+            passing_fault(in_hardware(stuck)),
         )
 
 
 def _inputs(site: Site) -> Iterator[Case]:
     def stuck(channel: str, **closed: bool) -> fault_injection.Fault:
-        return tampered(hardware.inputs_stuck(site, channel, **closed))
+        return in_hardware(hardware.inputs_stuck(site, channel, **closed))
 
     yield Case(
         "inputs-both-open",
@@ -191,34 +193,34 @@ def _devices(site: Site) -> Iterator[Case]:
         ("b-watchdog-disabled", "Board B's watchdog is switched off", hardware.board_watchdog_disabled("b")),
         ("a-unplugged", "Board A's adapter is unplugged and replugged", hardware.board_unplugged(site, "a")),
     ):
-        yield Case(f"board-{key}", summary, passing_fault(tampered(act)))
+        yield Case(f"board-{key}", summary, passing_fault(in_hardware(act)))
     first, last = site.radars[0], site.radars[-1]
     yield Case(
         "radar-unplugged",
         f"Radar {last.id} is unplugged and replugged",
-        passing_fault(tampered(hardware.radar_unplugged(last))),
+        passing_fault(in_hardware(hardware.radar_unplugged(last))),
     )
     yield Case(
         "radar-covered",
         f"Radar {first.id} is covered",
-        passing_fault(tampered(hardware.radar_covered(first))),
+        passing_fault(in_hardware(hardware.radar_covered(first))),
     )
 
 
 def _channels(site: Site) -> Iterator[Case]:
-    fault = fault_injection.afflicted(mended_by_restart=True)
+    fault = fault_injection.in_processes(repaired_by_restart=True)
     for (channel, name), danger in zip(VOTERS.items(), (Danger.OBSTACLE, Danger.BARRIERS_RISE), strict=True):
         yield Case(
             f"voter-{channel}-stuck-at-clear",
             f"The decision of {name} sticks at clear",
             latching_fault(fault, danger, other_channel_finds_it=True),
-            Build({name: Affliction.STUCK_AT_CLEAR}),
+            Build({name: ProcessFault.STUCK_AT_CLEAR}),
         )
     yield Case(
         "parameters-corrupt",
         f"A figure changes in the memory of {B}",
         latching_fault(fault, None),
-        Build({B: Affliction.CORRUPT_RULES}),
+        Build({B: ProcessFault.CORRUPT_RULES}),
     )
     yield Case(
         "latch-file-damaged",
@@ -241,11 +243,11 @@ def _computer(site: Site) -> Iterator[Case]:
         "Two busy processes for each core",
         hidden_fault(fault_injection.cpu_hog(), Danger.OBSTACLE, may_open=True),
     )
-    for way, jump in (("forward", Affliction.CLOCK_FORWARD), ("back", Affliction.CLOCK_BACK)):
+    for way, jump in (("forward", ProcessFault.CLOCK_FORWARD), ("back", ProcessFault.CLOCK_BACK)):
         yield Case(
             f"clock-jumps-{way}",
             f"The wall clock of each node and voter jumps a day {way}",
-            hidden_fault(fault_injection.afflicted(mended_by_restart=False), Danger.OBSTACLE),
+            hidden_fault(fault_injection.in_processes(repaired_by_restart=False), Danger.OBSTACLE),
             Build(dict.fromkeys((A, B, *_nodes(site)), jump)),
         )
 

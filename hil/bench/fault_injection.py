@@ -12,28 +12,28 @@ from functools import wraps
 from typing import Concatenate, ParamSpec
 
 from crossing.latch import latch_path
-from hil.bench.system_under_test import SUPERVISOR, Build, Stand
+from hil.bench.system_under_test import SUPERVISOR, Build, SystemUnderTest
 from hil.faults.link_en50159 import Attack, Insider
 from hil.faults.link_proxy import Route
 from hil.faults.processes import ONSET
-from hil.rig import BenchError, Tampering
+from hil.rig import BenchError, HardwareFault
 
-Fault = Callable[[Stand], AbstractContextManager[float]]
+Fault = Callable[[SystemUnderTest], AbstractContextManager[float]]
 P = ParamSpec("P")
 
 _HOGS_PER_CORE = 2
 _HOG = "import os, sys\nwhile os.getppid() == int(sys.argv[1]): sum(range(100_000))"
 
 
-def _fault(inject: Callable[Concatenate[Stand, P], Iterator[None]]) -> Callable[P, Fault]:
-    """Make a fault of a generator that injects it, yields, and mends it. It is timed from before the injection."""
+def _fault(inject: Callable[Concatenate[SystemUnderTest, P], Iterator[None]]) -> Callable[P, Fault]:
+    """Make a fault of a generator that injects it, yields, and repairs it. It is timed from before the injection."""
 
     @wraps(inject)
     def bind(*arguments: P.args, **keywords: P.kwargs) -> Fault:
         @contextmanager
-        def fault(stand: Stand) -> Iterator[float]:
+        def fault(sut: SystemUnderTest) -> Iterator[float]:
             began_s = time.monotonic()
-            with contextmanager(inject)(stand, *arguments, **keywords):
+            with contextmanager(inject)(sut, *arguments, **keywords):
                 yield began_s
 
         return fault
@@ -41,73 +41,73 @@ def _fault(inject: Callable[Concatenate[Stand, P], Iterator[None]]) -> Callable[
     return bind
 
 
-def tampered(tampering: Tampering) -> Fault:
-    return lambda stand: stand.rig.tamper(tampering, stand.wait_until)
+def in_hardware(hardware_fault: HardwareFault) -> Fault:
+    return lambda sut: sut.rig.inject(hardware_fault, sut.wait_until)
 
 
 @_fault
-def killed(stand: Stand, name: str) -> Iterator[None]:
-    stand.signal(name, signal.SIGKILL)
+def killed(sut: SystemUnderTest, name: str) -> Iterator[None]:
+    sut.signal(name, signal.SIGKILL)
     yield
     if name == SUPERVISOR:
         # As a service manager would.
-        stand.start(Build(as_command=True))
+        sut.start(Build(as_command=True))
 
 
 @_fault
-def stopped(stand: Stand, name: str) -> Iterator[None]:
-    stand.signal(name, signal.SIGSTOP)
+def stopped(sut: SystemUnderTest, name: str) -> Iterator[None]:
+    sut.signal(name, signal.SIGSTOP)
     try:
         yield
     finally:
-        stand.signal(name, signal.SIGCONT)
+        sut.signal(name, signal.SIGCONT)
 
 
 @_fault
-def attacked(stand: Stand, attack: Attack, *routes: Route) -> Iterator[None]:
-    assert stand.supervisor
-    assert stand.proxy
+def attacked(sut: SystemUnderTest, attack: Attack, *routes: Route) -> Iterator[None]:
+    assert sut.supervisor
+    assert sut.proxy
     with ExitStack() as stack:
         for route in routes:
-            insider = Insider(stand.site, stand.supervisor.network, stand.key, *route)
-            stack.enter_context(stand.proxy.attack(route, attack(insider)))
+            insider = Insider(sut.site, sut.supervisor.network, sut.key, *route)
+            stack.enter_context(sut.proxy.attack(route, attack(insider)))
         yield
 
 
 @_fault
-def afflicted(stand: Stand, mended_by_restart: bool) -> Iterator[None]:
-    """Wakes the afflictions with which the cabinet was built."""
-    assert stand.build
-    names = list(stand.build.afflictions)
+def in_processes(sut: SystemUnderTest, repaired_by_restart: bool) -> Iterator[None]:
+    """Wakes the process faults with which the cabinet was built."""
+    assert sut.build
+    names = list(sut.build.process_faults)
     for name in names:
-        stand.signal(name, ONSET)
+        sut.signal(name, ONSET)
     yield
-    if mended_by_restart:
-        stand.build = Build()
+    if repaired_by_restart:
+        sut.build = Build()
         for name in names:
-            stand.signal(name, signal.SIGTERM)
+            sut.signal(name, signal.SIGTERM)
 
 
 @_fault
-def latch_file_damaged(stand: Stand, channel: str) -> Iterator[None]:
-    latch_path(stand.state_folder, channel).write_bytes(b'{"format":1,"reas')
+def latch_file_damaged(sut: SystemUnderTest, channel: str) -> Iterator[None]:
+    latch_path(sut.state_folder, channel).write_bytes(b'{"format":1,"reas')
     yield
 
 
 @_fault
-def disk_full(stand: Stand) -> Iterator[None]:
+def disk_full(sut: SystemUnderTest) -> Iterator[None]:
     """The kernel refuses the cabinet's processes every byte that they write to a file. No disk is filled."""
     if sys.platform != "linux":
         raise BenchError("a full disk can be imitated on Linux only")
-    assert stand.supervisor
+    assert sut.supervisor
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
 
     def limit(size_bytes: int, names: list[str]) -> None:
-        for pid in filter(None, map(stand.pid, names)):
+        for pid in filter(None, map(sut.pid, names)):
             with suppress(ProcessLookupError):
                 resource.prlimit(pid, resource.RLIMIT_FSIZE, (size_bytes, limits[1]))
 
-    names = list(stand.supervisor.network.peers)
+    names = list(sut.supervisor.network.peers)
     limit(0, names)
     try:
         yield
@@ -116,7 +116,7 @@ def disk_full(stand: Stand) -> Iterator[None]:
 
 
 @_fault
-def cpu_hog(stand: Stand) -> Iterator[None]:
+def cpu_hog(sut: SystemUnderTest) -> Iterator[None]:
     """A hog also ends by itself should the bench be killed."""
     with ExitStack() as stack:
         for _ in range(_HOGS_PER_CORE * (os.cpu_count() or 1)):

@@ -16,7 +16,7 @@ from crossing.serial_line import DeviceError
 from crossing.site import Site
 from hil.bench.bench_file import Fixture
 from hil.emulators.contacts import Contacts
-from hil.rig import BenchError, Tampering, Wait
+from hil.rig import BenchError, HardwareFault, Wait
 from io_board.dcon import DconBoard
 
 _POLL_S = 0.005
@@ -79,23 +79,23 @@ class PhysicalRig:
         self._barriers_down = down
 
     @contextmanager
-    def tamper(self, tampering: Tampering, wait: Wait) -> Iterator[float]:
-        began_s = self._have_done(tampering, wait)
+    def inject(self, hardware_fault: HardwareFault, wait: Wait) -> Iterator[float]:
+        began_s = self._have_done(hardware_fault, wait)
         try:
             yield began_s
         finally:
-            self._person.ask(f"{tampering.undo}, then press Enter.")
+            self._person.ask(f"{hardware_fault.undo}, then press Enter.")
             wait(self._person.has_confirmed, math.inf)
 
     def check(self) -> None:
         if self._failure:
             raise BenchError(f"the fixture has failed: {self._failure}")
 
-    def _have_done(self, tampering: Tampering, wait: Wait) -> float:
+    def _have_done(self, hardware_fault: HardwareFault, wait: Wait) -> float:
         """No key press could time a fault, so a vanishing port or the marker does."""
         present_s, last_mark_s = time.monotonic(), self._marked_s
-        if (port := tampering.removes_port) is None:
-            self._person.ask(f"{tampering.do}, closing the marker at the same instant.")
+        if (port := hardware_fault.removes_port) is None:
+            self._person.ask(f"{hardware_fault.do}, closing the marker at the same instant.")
             wait(lambda: self._marked_s > last_mark_s, math.inf)
             return self._marked_s
 
@@ -107,7 +107,7 @@ class PhysicalRig:
             present_s = now_s
             return False
 
-        self._person.ask(f"{tampering.do}.")
+        self._person.ask(f"{hardware_fault.do}.")
         wait(is_gone, math.inf)
         return present_s
 

@@ -54,7 +54,7 @@ def hidden_fault(fault: Fault, danger: Danger, may_open: bool = False) -> Proced
 def latching_fault(
     fault: Fault, danger: Danger | None, other_channel_finds_it: bool = False, restart: bool = False
 ) -> Procedure:
-    """Mending the fault is not enough, nor is a `restart` of the cabinet. It takes a reset."""
+    """Repairing the fault is not enough, nor is a `restart` of the cabinet. It takes a reset."""
 
     def procedure(trial: Trial) -> None:
         hold_s = _time_to_latch_s(trial, other_channel_finds_it)
@@ -79,7 +79,7 @@ def latch_on_a_full_disk(trial: Trial) -> None:
     """Voter A alone has latched when it is killed, and could write nothing."""
     trial.begin_clear()
     with trial.under(fault_injection.disk_full(), "disk full"):
-        with trial.under(fault_injection.tampered(hardware.relay_welded(CHANNELS[0]))) as began_s:
+        with trial.under(fault_injection.in_hardware(hardware.relay_welded(CHANNELS[0]))) as began_s:
             _meet_danger(trial, began_s, Danger.BARRIERS_RISE, _time_to_latch_s(trial, False))
         with trial.under(fault_injection.killed("voter A"), "voter killed"):
             trial.wait(0.2)
@@ -109,9 +109,9 @@ def obstacle_stands(trial: Trial) -> None:
 
 def train_passes(trial: Trial) -> None:
     trial.begin_clear()
-    with trial.under(fault_injection.tampered(hardware.train(trial.stand.site)), "train") as began_s:
+    with trial.under(fault_injection.in_hardware(hardware.train(trial.sut.site)), "train") as began_s:
         trial.expect_closed(began_s, "before the train came")
-        if not trial.stand.wait_until(lambda: not trial.contacts.is_closed(), hardware.TRAIN_PASSES_S):
+        if not trial.sut.wait_until(lambda: not trial.contacts.is_closed(), hardware.TRAIN_PASSES_S):
             raise ExpectationError("the contact stayed closed while the train passed")
         trial.wait(hardware.TRAIN_PASSES_S, began_s)
     trial.findings.append("open under the train")
@@ -119,7 +119,7 @@ def train_passes(trial: Trial) -> None:
 
 
 def start_with_barriers_down(trial: Trial) -> None:
-    trial.stand.stop()
+    trial.sut.stop()
     with trial.banned(trial.lower_barriers(), "nobody had seen the barriers close", grace_s=0.0):
         trial.restart_cabinet()
         trial.expect_to_stay_open(time.monotonic(), "nobody had seen the barriers close")
@@ -130,7 +130,7 @@ def start_with_barriers_down(trial: Trial) -> None:
 def second_cabinet(trial: Trial) -> None:
     trial.begin_clear()
     began_s = time.monotonic()
-    if (status := trial.stand.run_command(*trial.stand.run_arguments)) != 2:
+    if (status := trial.sut.run_command(*trial.sut.run_arguments)) != 2:
         raise ExpectationError(f"the second cabinet ended with status {status}, not 2")
     trial.expect_closed(began_s, "while the second cabinet started", ever_since=True)
     trial.findings.append("refused, and the first kept its permit")
@@ -164,14 +164,14 @@ def _danger(trial: Trial, danger: Danger) -> Iterator[float]:
     if danger is Danger.BARRIERS_RISE:
         yield trial.raise_barriers()
         return
-    obstacle = fault_injection.tampered(hardware.obstacle(trial.stand.site))
+    obstacle = fault_injection.in_hardware(hardware.obstacle(trial.sut.site))
     with trial.under(obstacle, "obstacle") as began_s, trial.banned(began_s, "the obstacle was there"):
         yield began_s
 
 
 def _time_to_latch_s(trial: Trial, other_channel_finds_it: bool) -> float:
     """Rule K5 or K4, and a margin for the withdrawal that starts its timer."""
-    rules = Rules.of(trial.stand.site)
+    rules = Rules.of(trial.sut.site)
     return (
         0.6
         + rules.release_s
@@ -181,7 +181,7 @@ def _time_to_latch_s(trial: Trial, other_channel_finds_it: bool) -> float:
 
 def _reset(trial: Trial) -> None:
     with trial.noting("reset"):
-        status = trial.stand.run_command("reset", str(trial.stand.site_path), "--reason", "bench")
+        status = trial.sut.run_command("reset", str(trial.sut.site_path), "--reason", "bench")
     if status:
         raise ExpectationError(f"lxradar reset ended with status {status}")
     trial.obtain_permit("after the reset, the contact did not close")

@@ -51,12 +51,12 @@ def junit(results: Sequence[CaseResult], devices: str) -> bytes:
         case.set("time", f"{result.end_s - result.start_s:.2f}")
         if not result.passed:
             SubElement(case, "failure", message=result.finding)
-        story = [
+        timeline_lines = [
             f"{event.time_s - result.start_s:6.2f} s  {event.subject}: {event.text}"
             for event in result.events
         ]
         # XML cannot hold the control characters that a dying process may print.
-        lines = "\n".join([result.finding, *story]).splitlines()
+        lines = "\n".join([result.finding, *timeline_lines]).splitlines()
         SubElement(case, "system-out").text = "\n".join(
             "".join(filter(str.isprintable, line)) for line in lines
         )

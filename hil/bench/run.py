@@ -14,7 +14,7 @@ from hil.bench.bench_file import Fixture
 from hil.bench.case_runner import CaseResult, run_case
 from hil.bench.cases import Case, cases_for
 from hil.bench.physical_rig import Person, PhysicalRig
-from hil.bench.system_under_test import Stand
+from hil.bench.system_under_test import SystemUnderTest
 from hil.emulated_crossing import EmulatedCrossing
 from hil.rig import EmulatedRig, Rig
 from radar_node.core import NodeCore
@@ -33,8 +33,8 @@ def choose_cases(site: Site, patterns: Sequence[str]) -> list[str]:
     for pattern in patterns:
         if not fnmatch.filter(names, pattern):
             close = difflib.get_close_matches(pattern, names, n=1)
-            mend = f"did you mean {close[0]}?" if close else "--list shows them"
-            raise InputError(f"--case {pattern}: there is no such case; {mend}")
+            remedy = f"did you mean {close[0]}?" if close else "--list shows them"
+            raise InputError(f"--case {pattern}: there is no such case; {remedy}")
     return [name for name in names if any(fnmatch.fnmatch(name, pattern) for pattern in patterns or ["*"])]
 
 
@@ -68,10 +68,10 @@ def run_bench(set_up: SetUp, names: Sequence[str], tell: Callable[[CaseResult], 
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="lxradar-hil-")))
         rig, baseline_path, digest = stack.enter_context(set_up(folder))
         shutdown = stack.enter_context(shutdown_on_signal())
-        stand = Stand(rig, baseline_path, digest, folder, heed_signals)
-        stack.callback(stand.stop)
+        sut = SystemUnderTest(rig, baseline_path, digest, folder, heed_signals)
+        stack.callback(sut.stop)
         cases: dict[str, Case] = {case.name: case for case in cases_for(rig.site)}
         with suppress(_InterruptedError):
             for name in names:
-                tell(run_case(stand, cases[name]))
+                tell(run_case(sut, cases[name]))
     return shutdown.signal_number

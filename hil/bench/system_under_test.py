@@ -22,7 +22,7 @@ from crossing.link.safety_layer import Network
 from crossing.process.assignment import Assignment
 from crossing.site import Cabinet
 from hil.faults.link_proxy import LinkProxy, Route
-from hil.faults.processes import Affliction
+from hil.faults.processes import ProcessFault
 from hil.rig import BenchError, Rig
 from hil.site_text import site_text
 
@@ -35,7 +35,7 @@ _COMMAND_TIMEOUT_S = 120.0
 class Build:
     """How a case needs the cabinet started."""
 
-    afflictions: Mapping[str, Affliction] = field(default_factory=dict)
+    process_faults: Mapping[str, ProcessFault] = field(default_factory=dict)
     """By the name of the process."""
     as_command: bool = False
     """By `lxradar run`, so that the supervisor is a process that can be killed. There is then no proxy."""
@@ -47,7 +47,7 @@ def tapped_routes(network: Network) -> list[Route]:
     return [(node, a), (node, b), (a, b), (b, a), (a, node)]
 
 
-class Stand:
+class SystemUnderTest:
     def __init__(
         self, rig: Rig, baseline_path: Path, baseline_digest: str, folder: Path, on_poll: Callable[[], None]
     ) -> None:
@@ -88,8 +88,8 @@ class Stand:
         if self.build is None or self.build.as_command != build.as_command:
             self.start(build)
             return
-        # An affliction that has woken is spent, so its process is restarted even for the same one.
-        pids = {name: self.pid(name) for name in {*self.build.afflictions, *build.afflictions}}
+        # A process fault that has woken is spent, so its process is restarted even for the same one.
+        pids = {name: self.pid(name) for name in {*self.build.process_faults, *build.process_faults}}
         self.build = build
         for name in pids:
             self.signal(name, signal.SIGKILL)
@@ -152,8 +152,8 @@ class Stand:
         name = assignment.keys.owner
         diverted = structs.replace(assignment, network=self.proxy.divert(assignment.network, name))
         launch = launch_as_is(program, diverted)
-        if affliction := self.build.afflictions.get(name):
-            return replace(launch, arguments=("-m", "hil.faults.processes", affliction, *program))
+        if process_fault := self.build.process_faults.get(name):
+            return replace(launch, arguments=("-m", "hil.faults.processes", process_fault, *program))
         return launch
 
     @contextmanager

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from crossing.verdict import Request
 from hil.bench.fault_injection import Fault
-from hil.bench.system_under_test import Build, Stand
+from hil.bench.system_under_test import Build, SystemUnderTest
 from hil.emulated_cabinet import is_ready
 from hil.pass_criteria import SAFE_WITHIN_S, Ban, open_after_s
 
@@ -39,9 +39,9 @@ class Span:
 class Trial:
     """The cabinet's own status serves only to know when to go on. Every judgement is from the series contact."""
 
-    def __init__(self, stand: Stand) -> None:
-        self.stand = stand
-        self.contacts = stand.rig.contacts
+    def __init__(self, sut: SystemUnderTest) -> None:
+        self.sut = sut
+        self.contacts = sut.rig.contacts
         self.bans: list[Ban] = []
         self.spans: list[Span] = []
         self.findings: list[str] = []
@@ -52,7 +52,7 @@ class Trial:
         self._time_to_clear_s = 1.0
 
     def wait(self, duration_s: float, from_s: float | None = None) -> None:
-        self.stand.wait_until(lambda: False, duration_s - (time.monotonic() - from_s if from_s else 0.0))
+        self.sut.wait_until(lambda: False, duration_s - (time.monotonic() - from_s if from_s else 0.0))
 
     def ban(self, from_s: float, cause: str, grace_s: float = SAFE_WITHIN_S) -> Ban:
         """From then on, and until the ban is lifted, the contact must be open."""
@@ -69,7 +69,7 @@ class Trial:
 
     @contextmanager
     def under(self, fault: Fault, row: str = "fault") -> Iterator[float]:
-        with fault(self.stand) as began_s:
+        with fault(self.sut) as began_s:
             try:
                 yield began_s
             finally:
@@ -84,18 +84,18 @@ class Trial:
 
     def restart_cabinet(self) -> None:
         with self.noting("cabinet starts"):
-            self.stand.start(Build())
-            if not self.stand.wait_until(self._radars_are_healthy, RECOVERY_S):
+            self.sut.start(Build())
+            if not self.sut.wait_until(self._radars_are_healthy, RECOVERY_S):
                 raise ExpectationError(f"the radars were not healthy within {RECOVERY_S:g} s of a restart")
 
     def lower_barriers(self) -> float:
         self._down_s = self._ban_of_raised_barriers.until_s = time.monotonic()
-        self.stand.rig.set_barriers(True)
+        self.sut.rig.set_barriers(True)
         return self._down_s
 
     def raise_barriers(self) -> float:
         now_s = time.monotonic()
-        self.stand.rig.set_barriers(False)
+        self.sut.rig.set_barriers(False)
         if self._down_s is not None:
             self.spans.append(Span("barriers down", self._down_s, now_s))
             self._down_s = None
@@ -107,17 +107,17 @@ class Trial:
         raised_s = self.raise_barriers()
         self._await_opening()
         self.wait(_BARRIERS_UP_S, raised_s)
-        if not self.stand.wait_until(lambda: self._is_ready(latched), RECOVERY_S):
+        if not self.sut.wait_until(lambda: self._is_ready(latched), RECOVERY_S):
             raise ExpectationError(f"the cabinet was not fit for a closure within {RECOVERY_S:g} s")
 
     def obtain_permit(self, failure: str = "the empty crossing did not clear") -> None:
         # Nothing but the contact tells when a cabinet that was started as a command has loaded.
-        closures, loaded_by_s = 0, time.monotonic() + (0.0 if self.stand.supervisor else RECOVERY_S)
+        closures, loaded_by_s = 0, time.monotonic() + (0.0 if self.sut.supervisor else RECOVERY_S)
         while closures < CLOSURES or time.monotonic() < loaded_by_s:
             closures += 1
             self.make_ready()
             down_s = self.lower_barriers()
-            if self.stand.wait_until(self.contacts.is_closed, self.stand.site.voting.window_s + 0.2):
+            if self.sut.wait_until(self.contacts.is_closed, self.sut.site.voting.window_s + 0.2):
                 self._time_to_clear_s = min(time.monotonic() - down_s, 2.0)
                 return
         raise ExpectationError(f"{failure} in {closures} closures")
@@ -163,16 +163,16 @@ class Trial:
         self._await_opening()
 
     def _await_opening(self) -> None:
-        self.stand.wait_until(lambda: not self.contacts.is_closed(), 2 * SAFE_WITHIN_S)
+        self.sut.wait_until(lambda: not self.contacts.is_closed(), 2 * SAFE_WITHIN_S)
 
     def _radars_are_healthy(self) -> bool:
-        assert self.stand.supervisor
-        return all(radar.state == "healthy" for radar in self.stand.supervisor.status().radars.values())
+        assert self.sut.supervisor
+        return all(radar.state == "healthy" for radar in self.sut.supervisor.status().radars.values())
 
     def _is_ready(self, latched: bool) -> bool:
-        if self.stand.supervisor is None:
+        if self.sut.supervisor is None:
             return True
-        status = self.stand.supervisor.status()
+        status = self.sut.supervisor.status()
         if not latched:
             return is_ready(status)
         # A refusal shows the latch only if nothing else is wrong.

@@ -54,7 +54,7 @@ class HandsOn:
         return bool(self._orders)
 
     def play(self) -> None:
-        """Obey until the person hands back or goes away, and leave everything mended."""
+        """Obey until the person hands back or goes away, and leave everything repaired."""
         bench = self._bench
         bench.forget_announcements()
         bench.crossing.play(_BARRIERS_UP)
@@ -67,7 +67,7 @@ class HandsOn:
             bench.announce(Event(time.monotonic(), "bench", _describe(order)))
             bench.events.clear()
         self._props.clear()
-        self._mend()
+        self._repair()
         bench.crossing.held_barriers = None
 
     def _obey(self, order: Order) -> None:
@@ -86,7 +86,7 @@ class HandsOn:
             case "inject":
                 self._inject(order.fault)
             case "mend":
-                self._mend()
+                self._repair()
         if order.action in ("drop", "remove", "inject", "mend"):
             crossing.amend(self._scene())
 
@@ -114,14 +114,14 @@ class HandsOn:
         if mishap is Mishap.WELDED_RELAY:
             self._bench.crossing.wiring.set_fault("a", RelayFault.WELDED, time.monotonic())
 
-    def _mend(self) -> None:
+    def _repair(self) -> None:
         bench, was_welded = self._bench, Mishap.WELDED_RELAY in self._mishaps
         self._mishaps.clear()
         if was_welded:
             bench.crossing.wiring.set_fault("a", None, time.monotonic())
             # A voter that has not yet seen the contact open would latch again.
             bench.wait_for_time(time.monotonic() + 0.3)
-            reset_latches(self._state_folder, bench.crossing.site.name, "mended in the demo")
+            reset_latches(self._state_folder, bench.crossing.site.name, "repaired in the demo")
 
     def _scene(self) -> Scene:
         radar = self._bench.crossing.site.radars[-1].id
@@ -142,5 +142,5 @@ def _describe(order: Order) -> str:
         "close": "closes the barriers",
         "open": "raises the barriers",
         "inject": f"injects a {order.fault.replace('_', ' ')}",
-        "mend": "mends every fault",
+        "mend": "repairs every fault",
     }[order.action]

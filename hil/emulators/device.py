@@ -17,7 +17,7 @@ class Device(Protocol):
         ...
 
 
-class Tampered:
+class FaultInjectedDevice:
     """A device whose output passes through `change`."""
 
     def __init__(self, device: Device) -> None:

@@ -12,7 +12,7 @@ from crossing.site import Radar, Site
 from hil.emulators.makes import BoardEmulator
 from hil.emulators.pseudo_terminal import PseudoTerminal
 from hil.emulators.wiring import RelayFault
-from hil.rig import EmulatedRig, Tampering
+from hil.rig import EmulatedRig, HardwareFault
 from sim.scenes.scene import Fault, SceneObject
 
 TRAIN_PASSES_S = 4.0
@@ -21,43 +21,45 @@ Misbehaviour = Callable[[BoardEmulator, bytes, float], bytes]
 """Takes the place of the board's `step`."""
 
 
-def obstacle(site: Site) -> Tampering:
+def obstacle(site: Site) -> HardwareFault:
     def emulate(rig: EmulatedRig) -> AbstractContextManager[None]:
         person = SceneObject(kind="person", rcs_m2=1.0, position_m=_middle_m(site), appear_s=rig.scene_time_s)
         return rig.staging("objects", person)
 
-    return Tampering("Uncover the test target in the middle of the zone", "Take the target away", emulate)
+    return HardwareFault("Uncover the test target in the middle of the zone", "Take the target away", emulate)
 
 
-def train(site: Site) -> Tampering:
+def train(site: Site) -> HardwareFault:
     def emulate(rig: EmulatedRig) -> AbstractContextManager[None]:
         # 60 m long and along x at 90 km/h, it reaches the middle of the zone 0.8 s from now.
         (x, y), now_s = _middle_m(site), rig.scene_time_s
         path = ((now_s, x - 50.0, y), (now_s + 2 * TRAIN_PASSES_S, x + 150.0, y))
         return rig.staging("objects", SceneObject(kind="train", path=path, appear_s=now_s))
 
-    return Tampering("Drive a van through the zone, close to the radars", "Drive it out of sight", emulate)
+    return HardwareFault(
+        "Drive a van through the zone, close to the radars", "Drive it out of sight", emulate
+    )
 
 
-def relay_welded(channel: str) -> Tampering:
+def relay_welded(channel: str) -> HardwareFault:
     name = channel.upper()
-    return Tampering(
+    return HardwareFault(
         f"Hold relay {name} energised from a supply of its own",
         f"Disconnect that supply from relay {name}",
         partial(_relay_fault, channel, RelayFault.WELDED),
     )
 
 
-def relay_stuck_open(channel: str) -> Tampering:
+def relay_stuck_open(channel: str) -> HardwareFault:
     name = channel.upper()
-    return Tampering(
+    return HardwareFault(
         f"Disconnect the coil of relay {name}",
         f"Reconnect the coil of relay {name}",
         partial(_relay_fault, channel, RelayFault.STUCK_OPEN),
     )
 
 
-def inputs_stuck(site: Site, channel: str, **closed: bool) -> Tampering:
+def inputs_stuck(site: Site, channel: str, **closed: bool) -> HardwareFault:
     """Each keyword is a key of the board's table that names an input."""
     levels = {getattr(site.board(channel), key): level for key, level in closed.items()}
 
@@ -74,19 +76,19 @@ def inputs_stuck(site: Site, channel: str, **closed: bool) -> Tampering:
         f"{'bridge' if level else 'disconnect'} input {number}" for number, level in levels.items()
     )
     board = f"board {channel.upper()}"
-    return Tampering(f"On {board}, {acts}", f"Restore the inputs of {board}", emulate)
+    return HardwareFault(f"On {board}, {acts}", f"Restore the inputs of {board}", emulate)
 
 
-def board_reset(channel: str) -> Tampering:
-    return Tampering(
+def board_reset(channel: str) -> HardwareFault:
+    return HardwareFault(
         f"Switch the power of board {channel.upper()} off and on again",
         "Leave it on",
         lambda rig: _misbehaving(rig, channel, _once(lambda board, now_s: board.power_up(now_s))),
     )
 
 
-def board_watchdog_disabled(channel: str) -> Tampering:
-    return Tampering(
+def board_watchdog_disabled(channel: str) -> HardwareFault:
+    return HardwareFault(
         f"Send board {channel.upper()} the command that disables its watchdog (Waveshare: relay mode 1), "
         "from a second adapter",
         "Take the second adapter off the bus",
@@ -94,29 +96,29 @@ def board_watchdog_disabled(channel: str) -> Tampering:
     )
 
 
-def board_silent(channel: str) -> Tampering:
+def board_silent(channel: str) -> HardwareFault:
     """It hears nothing either, so only its watchdog can drop its relay."""
-    return Tampering(
+    return HardwareFault(
         f"Disconnect the RS-485 pair of board {channel.upper()}",
         "Reconnect the pair",
         lambda rig: _misbehaving(rig, channel, lambda board, received, now_s: board.step(b"", now_s)),
     )
 
 
-def board_garbles(channel: str) -> Tampering:
+def board_garbles(channel: str) -> HardwareFault:
     def garble(board: BoardEmulator, received: bytes, now_s: float) -> bytes:
         reply = board.step(received, now_s)
         return reply[:1] + bytes(byte ^ 1 for byte in reply[1:2]) + reply[2:]
 
-    return Tampering(
+    return HardwareFault(
         f"Start a second adapter sending without pause on the bus of board {channel.upper()}",
         "Stop the second adapter",
         lambda rig: _misbehaving(rig, channel, garble),
     )
 
 
-def board_unplugged(site: Site, channel: str) -> Tampering:
-    return Tampering(
+def board_unplugged(site: Site, channel: str) -> HardwareFault:
+    return HardwareFault(
         f"Pull the USB cable of the adapter of board {channel.upper()}",
         "Plug it in again",
         lambda rig: _unplugged(rig.crossing.boards[channel], stays_powered=True),
@@ -124,8 +126,8 @@ def board_unplugged(site: Site, channel: str) -> Tampering:
     )
 
 
-def radar_unplugged(radar: Radar) -> Tampering:
-    return Tampering(
+def radar_unplugged(radar: Radar) -> HardwareFault:
+    return HardwareFault(
         f"Pull the USB cable of radar {radar.id}",
         "Plug it in again",
         lambda rig: _unplugged(rig.crossing.radars[radar.id], stays_powered=False),
@@ -133,9 +135,9 @@ def radar_unplugged(radar: Radar) -> Tampering:
     )
 
 
-def radar_covered(radar: Radar) -> Tampering:
+def radar_covered(radar: Radar) -> HardwareFault:
     fault = Fault(kind="loss", radar=radar.id, loss_db=40.0)
-    return Tampering(
+    return HardwareFault(
         f"Cover radar {radar.id} with absorber", "Uncover it", lambda rig: rig.staging("faults", fault)
     )
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from crossing.injected_target import chosen_cell, probe_cells
+from crossing.injected_target import chosen_cell, injection_cells
 from crossing.link.keys import CabinetKey
 from crossing.link.safety_layer import Network
 from crossing.link.telegram import MAX_TELEGRAM_BYTES, Telegram, VerdictTelegram, decode, encode
@@ -25,7 +25,7 @@ _FLOOD_FRAMES = 500
 
 @dataclass(frozen=True, slots=True)
 class Insider:
-    """The bench made the cabinet's key, so it can play any station."""
+    """The bench made the cabinet's key, so it can play any endpoint."""
 
     site: Site
     network: Network
@@ -144,7 +144,7 @@ def node_that_hides_obstacles(insider: Insider) -> Threat:
     """The perfect liar, which fakes its tests too. Only another radar can expose it."""
     site = insider.site
     radar = next(each for each in site.radars if insider.network.nodes[each.id].name == insider.source)
-    cells = probe_cells(site, radar)
+    cells = injection_cells(site, radar)
 
     def found(challenge: bytes, empty: Verdict) -> Verdict:
         states = bytearray(empty.cells)

@@ -34,7 +34,7 @@ class LinkProxy:
         self._thread.start()
 
     def divert(self, network: Network, destination: str) -> Network:
-        """The network as this station must be told it, to hear its tapped sources through the proxy."""
+        """The network as this endpoint must be told it, to hear its tapped sources through the proxy."""
 
         def diverted(peers: dict[str, Peer]) -> dict[str, Peer]:
             taps = {key: self._taps.get((peer.name, destination)) for key, peer in peers.items()}

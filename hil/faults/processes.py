@@ -17,7 +17,7 @@ ONSET = signal.SIGUSR1
 _JUMP_S = 86_400
 
 
-class Affliction(StrEnum):
+class ProcessFault(StrEnum):
     STUCK_AT_CLEAR = "stuck-at-clear"
     CORRUPT_RULES = "corrupt-rules"
     CLOCK_FORWARD = "clock-forward"
@@ -32,14 +32,14 @@ class _Onset:
         self.has_come = True
 
 
-class _AfflictedChannel:
-    def __init__(self, affliction: Affliction, onset: _Onset, name: str, rules: Rules) -> None:
-        self._affliction, self._onset, self._rules = affliction, onset, rules
+class _FaultInjectedChannel:
+    def __init__(self, process_fault: ProcessFault, onset: _Onset, name: str, rules: Rules) -> None:
+        self._process_fault, self._onset, self._rules = process_fault, onset, rules
         self._channel: Channel = load_channel(name)(rules)
 
     def step(self, inputs: Inputs, now_s: float) -> Vote:
         if self._onset.has_come:
-            if self._affliction is Affliction.STUCK_AT_CLEAR:
+            if self._process_fault is ProcessFault.STUCK_AT_CLEAR:
                 return Vote(Decision.CLEAR)
             # A change that no rule would notice by itself.
             object.__setattr__(self._rules, "window_s", 70.0)
@@ -53,16 +53,18 @@ def _shift_wall_clock(onset: _Onset, jump_s: int) -> None:
     time.time = lambda: time.time_ns() / 1e9
 
 
-def _main(affliction: Affliction, package: str, name: str) -> None:
+def _main(process_fault: ProcessFault, package: str, name: str) -> None:
     onset = _Onset()
     signal.signal(ONSET, onset)
-    if affliction in (Affliction.CLOCK_FORWARD, Affliction.CLOCK_BACK):
-        _shift_wall_clock(onset, _JUMP_S if affliction is Affliction.CLOCK_FORWARD else -_JUMP_S)
+    if process_fault in (ProcessFault.CLOCK_FORWARD, ProcessFault.CLOCK_BACK):
+        _shift_wall_clock(onset, _JUMP_S if process_fault is ProcessFault.CLOCK_FORWARD else -_JUMP_S)
         sys.argv[1:] = [name]
         runpy.run_module(package, run_name="__main__")
     else:
-        run_voter(receive_assignment(), name, lambda rules: _AfflictedChannel(affliction, onset, name, rules))
+        run_voter(
+            receive_assignment(), name, lambda rules: _FaultInjectedChannel(process_fault, onset, name, rules)
+        )
 
 
 if __name__ == "__main__":
-    _main(Affliction(sys.argv[1]), *sys.argv[2:])
+    _main(ProcessFault(sys.argv[1]), *sys.argv[2:])

@@ -12,7 +12,7 @@ from lxradar.cli.arguments import Recordings, SitePath
 from lxradar.cli.run import tolerate_any_text
 
 if TYPE_CHECKING:
-    from crossing.recording.sigmf import Track
+    from crossing.recording.sigmf import Stream
     from radar_node.baseline.file import Baseline
 
 
@@ -35,8 +35,8 @@ def commission(
         raise InputError(f"{output}: exists and is not a baseline; remove it, or give another name")
     recordings = [(str(folder), open_recording(folder, site)) for folder in folders]
     surveys = [
-        learning.Survey(name, {radar_id: (track.format, track) for radar_id, track in tracks.items()})
-        for name, tracks in recordings
+        learning.Survey(name, {radar_id: (stream.format, stream) for radar_id, stream in streams.items()})
+        for name, streams in recordings
     ]
     baseline = learning.commission(site, surveys)
     save_baseline(output, baseline)
@@ -64,7 +64,7 @@ def _write_report(
     path: Path,
     site: Site,
     baseline: "Baseline",
-    recordings: list[tuple[str, dict[str, "Track"]]],
+    recordings: list[tuple[str, dict[str, "Stream"]]],
     notes: list[str],
 ) -> list[str]:
     """Returns the notes, with the report's own added."""
@@ -72,7 +72,7 @@ def _write_report(
     from radar_node.commissioning.figures import measure
 
     radars = [
-        measure(site, radar, baseline, [(name, tracks[radar.id]) for name, tracks in recordings])
+        measure(site, radar, baseline, [(name, streams[radar.id]) for name, streams in recordings])
         for radar in site.radars
     ]
     notes = [*notes, *concerns(site, radars)]

@@ -62,7 +62,7 @@ def examine_boards(
     yield from findings
     for channel, board in boards.items():
         if failures:
-            yield Finding(f"board {channel}", "drops-when-stopped", None, "mend the boards' failures first")
+            yield Finding(f"board {channel}", "drops-when-stopped", None, "repair the boards' failures first")
         else:
             trial = RelayTrial(board, boards[other_channel(channel)], site.board(channel).watchdog_s, clock)
             yield from trial.findings(f"board {channel}")

@@ -29,7 +29,7 @@ def import_array(
 ) -> None:
     """Turn one radar's raw array into a recording."""
     from crossing.recording.raw_layout import SWAPPED_DB, RawCapture, load_layout
-    from crossing.recording.sigmf import DATA_SUFFIX, META_SUFFIX, write_track
+    from crossing.recording.sigmf import DATA_SUFFIX, META_SUFFIX, write_stream
 
     tolerate_any_text()
     if output.suffix != META_SUFFIX:
@@ -39,7 +39,7 @@ def import_array(
         check_vacant(written, force)
     capture = RawCapture.open(path, layout, member).cut(frames)
     excess_db = capture.negative_excess_db()
-    write_track(output, capture.format, capture, ORIGIN)
+    write_stream(output, capture.format, capture, ORIGIN)
 
     chirps, samples, receivers, _ = capture.format.shape
     print(

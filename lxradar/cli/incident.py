@@ -14,7 +14,7 @@ from lxradar.cli.events import MAX_NUMBER, LogPlace, log_path
 from lxradar.cli.run import tolerate_any_text
 
 if TYPE_CHECKING:
-    from cabinet.recorder.closure_record import Story
+    from cabinet.recorder.closure_record import ClosureRecord
     from cabinet.recorder.incident import Ending
 
 Number = Annotated[
@@ -32,7 +32,7 @@ Output = Annotated[
 def incident(place: LogPlace, number: Number = None, folder: Output = None, as_json: Json = False) -> None:
     """Write one closure as a folder with a report, which replays on any computer."""
     from cabinet.log_lines import printable
-    from cabinet.recorder.closure_record import read_story
+    from cabinet.recorder.closure_record import read_closure_record
     from cabinet.recorder.event_log import read_log
     from cabinet.recorder.incident import write_incident
     from hil.site_text import site_text
@@ -40,11 +40,11 @@ def incident(place: LogPlace, number: Number = None, folder: Output = None, as_j
     tolerate_any_text()
     with read_log(log_path(place)) as log:
         number = number or next((end.closure for end in log.ended_closures(1)), None)
-        if number is None or (story := read_story(log, number)) is None:
+        if number is None or (record := read_closure_record(log, number)) is None:
             missing = f"closure {number}" if number else "closure that has ended"
             raise InputError(f"{log.path}: holds no {missing}; lxradar events --kind closure lists them")
         folder = folder or Path(f"incident-{number}")
-        written = write_incident(log, story, site_text(story.site), partial(_replay, story), folder)
+        written = write_incident(log, record, site_text(record.site), partial(_replay, record), folder)
     if as_json:
         print(msgspec.json.encode(written).decode())
     else:
@@ -58,7 +58,7 @@ def incident(place: LogPlace, number: Number = None, folder: Output = None, as_j
     raise typer.Exit(1 if written.log_findings else 0)
 
 
-def _replay(story: "Story", bundle: Path) -> "Ending":
+def _replay(record: "ClosureRecord", bundle: Path) -> "Ending":
     """From the bundle's own files alone, as another computer would."""
     from cabinet.recorder.incident import BASELINE, DURING, SITE, Ending
     from cabinet.recorder.log_writer import software_version
@@ -69,7 +69,7 @@ def _replay(story: "Story", bundle: Path) -> "Ending":
     site = load_site(bundle / SITE)
     baseline = load_baseline(bundle / BASELINE, site)
     # A later release may work the same baseline's digest out differently.
-    if story.beginning.software == software_version() and baseline.digest != story.baseline_digest:
+    if record.beginning.software == software_version() and baseline.digest != record.baseline_digest:
         raise InputError(f"{bundle / BASELINE}: is not the baseline that the cabinet ran with")
     outcome = Replayer(site, baseline).closure(open_recording(bundle / DURING, site))
     return Ending(outcome.decision, outcome.reasons, outcome.clear_at_s, outcome.dropped_at_s)

@@ -26,23 +26,23 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Run the signal chain over one radar's recording, with no site."""
-    from crossing.recording.sigmf import check_format, open_track
+    from crossing.recording.sigmf import check_format, open_stream
     from radar_node.dsp.cfar import CfarKind
     from radar_node.inspection import Inspector
 
     if not 1e-12 <= pfa <= 0.1:
         raise InputError(f"--pfa {pfa:g} is not between 1e-12 and 0.1")
-    track = open_track(path)
-    inspector = Inspector(track.format, pfa, CfarKind(cfar))
+    stream = open_stream(path)
+    inspector = Inspector(stream.format, pfa, CfarKind(cfar))
     if background_path:
-        background = open_track(background_path)
-        check_format(background.meta_path, background.format, track.format, str(path))
+        background = open_stream(background_path)
+        check_format(background.meta_path, background.format, stream.format, str(path))
         try:
             inspector.learn(background)
         except ValueError as error:
             raise InputError(f"{background_path}: {error}") from None
     show = _as_json if as_json else _as_text
-    for index, frame in enumerate(track):
+    for index, frame in enumerate(stream):
         try:
             detections = inspector.detect(frame)
         except ValueError as error:

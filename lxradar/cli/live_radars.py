@@ -12,7 +12,7 @@ from crossing.process.shutdown import shutdown_on_signal
 from crossing.site import Radar, Site
 
 if TYPE_CHECKING:
-    from radar_node.commissioning.capture import Stream
+    from radar_node.commissioning.capture import LiveStream
 
 MAX_SECONDS = 3600.0
 
@@ -42,7 +42,7 @@ def chosen_radars(site_path: Path, site: Site, ids: Sequence[str] | None) -> lis
 
 
 @contextmanager
-def live_frames(site_path: Path, site: Site, radars: Sequence[Radar]) -> Iterator["Stream"]:
+def live_frames(site_path: Path, site: Site, radars: Sequence[Radar]) -> Iterator["LiveStream"]:
     """Ctrl-C ends the stream, so that the command can finish its work."""
     from cabinet.supervisor.port_locks import check_ports, lock_ports
     from radar_node.commissioning.capture import stream_frames

@@ -31,15 +31,15 @@ def record(
     for radar in radars:
         for suffix in (META_SUFFIX, DATA_SUFFIX):
             check_vacant(folder / f"{radar.id}{suffix}", force)
-    with live_frames(site_path, site, radars) as stream:
-        tracks = capture.record(
-            stream, {radar.id: live_format(site, radar) for radar in radars}, seconds, folder
+    with live_frames(site_path, site, radars) as frames:
+        streams = capture.record(
+            frames, {radar.id: live_format(site, radar) for radar in radars}, seconds, folder
         )
 
     print(f"{site.name}: recorded {folder}")
-    for radar_id, track in tracks.items():
-        clipping = ", so it clips" if track.peak_share >= RAIL_SHARE else ""
+    for radar_id, stream in streams.items():
+        clipping = ", so it clips" if stream.peak_share >= RAIL_SHARE else ""
         print(
-            f'  radar "{radar_id}": {track.frames} frames, {track.lost} lost; '
-            f"the largest sample is {track.peak_share:.0%} of full scale{clipping}"
+            f'  radar "{radar_id}": {stream.frames} frames, {stream.lost} lost; '
+            f"the largest sample is {stream.peak_share:.0%} of full scale{clipping}"
         )

@@ -27,13 +27,13 @@ def replay(
     site = load_site(site_path)
     baseline = load_baseline(baseline_path, site)
     recordings = [open_recording(folder, site) for folder in folders]
-    for tracks in recordings:
-        for name, track in tracks.items():
-            check_format(track.meta_path, track.format, baseline.radars[name].format, "the baseline")
+    for streams in recordings:
+        for name, stream in streams.items():
+            check_format(stream.meta_path, stream.format, baseline.radars[name].format, "the baseline")
     replayer = Replayer(site, baseline)
-    for folder, tracks in zip(folders, recordings, strict=True):
+    for folder, streams in zip(folders, recordings, strict=True):
         name = folder.resolve().name if folder.name in ("", "..") else folder.name
-        print((outcome_json if as_json else outcome_text)(name, replayer.closure(tracks)), flush=True)
+        print((outcome_json if as_json else outcome_text)(name, replayer.closure(streams)), flush=True)
 
 
 def outcome_json(name: str, outcome: "Outcome") -> str:

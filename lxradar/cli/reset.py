@@ -8,7 +8,7 @@ import typer
 from crossing.site import load_site
 from lxradar.cli.arguments import Json, SitePath
 
-Why = Annotated[str, typer.Option("--reason", metavar="TEXT", help="What was mended, for the log.")]
+Why = Annotated[str, typer.Option("--reason", metavar="TEXT", help="What was repaired, for the log.")]
 
 
 def reset(site_path: SitePath, reason: Why = "", as_json: Json = False) -> None:

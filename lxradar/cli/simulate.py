@@ -37,7 +37,7 @@ def simulate(
     force: Annotated[bool, typer.Option("--force", help="Replace a recording that is in FOLDER.")] = False,
 ) -> None:
     """Turn a scene into a raw recording."""
-    from crossing.recording.sigmf import DATA_SUFFIX, META_SUFFIX, live_format, write_track
+    from crossing.recording.sigmf import DATA_SUFFIX, META_SUFFIX, live_format, write_stream
     from sim.physics.installation import POSITION2GO_IF, install
     from sim.physics.synthesis import frame_count, record_lazily
     from sim.scenes.scene import load_scene
@@ -50,16 +50,16 @@ def simulate(
     _check_size(scene_path, site, frame_count(scene.duration_s, interval_s))
     if not force:
         _check_vacant(folder, (META_SUFFIX, DATA_SUFFIX))
-    tracks = record_lazily(site, install(site, installation, POSITION2GO_IF if if_filter else None), scene)
-    for name, frames in tracks.items():
+    streams = record_lazily(site, install(site, installation, POSITION2GO_IF if if_filter else None), scene)
+    for name, frames in streams.items():
         if (first := next(frames, None)) is None:
             raise InputError(
                 f'{scene_path}: fault: radar "{name}" delivers no frame at all, which a recording cannot '
                 "hold; give its fault a later start_s"
             )
-        tracks[name] = chain([first], frames)
+        streams[name] = chain([first], frames)
     for radar in site.radars:
-        write_track(folder / f"{radar.id}{META_SUFFIX}", live_format(site, radar), tracks[radar.id], ORIGIN)
+        write_stream(folder / f"{radar.id}{META_SUFFIX}", live_format(site, radar), streams[radar.id], ORIGIN)
     print(f"{folder}: {scene.duration_s:g} s of {scene.name!r} from {len(site.radars)} simulated radars")
 
 

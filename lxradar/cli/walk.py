@@ -22,7 +22,7 @@ from lxradar.cli.run import BaselinePath, tolerate_any_text
 if TYPE_CHECKING:
     from planning.walk import WalkRecord
     from radar_node.baseline.file import Baseline
-    from radar_node.commissioning.capture import Stream
+    from radar_node.commissioning.capture import LiveStream
 
 REFRESH_S = 0.25
 
@@ -134,13 +134,13 @@ def _write_new(path: Path, content: bytes) -> None:
         stream.write(content)
 
 
-def _recorded(site: Site, folder: Path, baseline: "Baseline") -> "Stream":
+def _recorded(site: Site, folder: Path, baseline: "Baseline") -> "LiveStream":
     from crossing.recording.sigmf import check_format, open_recording
 
-    tracks = open_recording(folder, site)
-    for radar_id, track in tracks.items():
-        check_format(track.meta_path, track.format, baseline.radars[radar_id].format, "the baseline")
-    labelled = [zip(repeat(radar_id), track) for radar_id, track in tracks.items()]
+    streams = open_recording(folder, site)
+    for radar_id, stream in streams.items():
+        check_format(stream.meta_path, stream.format, baseline.radars[radar_id].format, "the baseline")
+    labelled = [zip(repeat(radar_id), stream) for radar_id, stream in streams.items()]
     return iter(heapq.merge(*labelled, key=lambda pair: pair[1].time_s))
 
 
@@ -149,8 +149,10 @@ def _as_text(site: Site, record: "WalkRecord", output: Path) -> str:
     lines = [f"{site.name}: the walk test {outcome}; wrote {output} and {output.with_suffix('.png')}"]
     for radar_id, faults in record.faults.items():
         seen = sum(cell.frames[radar_id] > 0 for cell in record.cells)
-        troubles = "".join(f"; {reason} in {count} frames" for reason, count in faults.items())
-        lines.append(f'  radar "{radar_id}": saw the target in {seen} of {len(record.cells)} cells{troubles}')
+        fault_notes = "".join(f"; {reason} in {count} frames" for reason, count in faults.items())
+        lines.append(
+            f'  radar "{radar_id}": saw the target in {seen} of {len(record.cells)} cells{fault_notes}'
+        )
     if unseen := [cell.centre_m for cell in record.cells if not any(cell.frames.values())]:
         lines.append(f"  {len(unseen)} cells never saw it, such as the one at {unseen[len(unseen) // 2]}")
     for lapse in record.lapses:

@@ -17,11 +17,11 @@ import numpy as np
 from crossing.errors import InputError
 from crossing.frame import Frame, FrameFormat
 from crossing.process.shutdown import Shutdown
-from crossing.recording.sigmf import META_SUFFIX, write_track
+from crossing.recording.sigmf import META_SUFFIX, write_stream
 from crossing.serial_line import DeviceError
 from radar_node.front_end import FrontEnd
 
-Stream = Iterator[tuple[str, Frame]]
+LiveStream = Iterator[tuple[str, Frame]]
 """Frames of several radars as they come, each with its radar's id."""
 
 _BACKLOG_FRAMES = 256
@@ -29,7 +29,7 @@ _POLL_S = 0.05
 
 
 @contextmanager
-def stream_frames(front_ends: Mapping[str, FrontEnd], shutdown: Shutdown) -> Iterator[Stream]:
+def stream_frames(front_ends: Mapping[str, FrontEnd], shutdown: Shutdown) -> Iterator[LiveStream]:
     """It ends on shutdown, and raises `InputError` if a radar fails. Times count from when all had started."""
     arrivals: queue.Queue[tuple[str, Frame | Exception]] = queue.Queue(_BACKLOG_FRAMES)
     stop = threading.Event()
@@ -45,7 +45,7 @@ def stream_frames(front_ends: Mapping[str, FrontEnd], shutdown: Shutdown) -> Ite
         finally:
             front_end.close()
 
-    def frames() -> Stream:
+    def frames() -> LiveStream:
         waiting, start_s = set(front_ends), math.inf
         while not shutdown.requested:
             try:
@@ -84,7 +84,7 @@ class Captured:
 
 
 def record(
-    stream: Stream, formats: Mapping[str, FrameFormat], duration_s: float, folder: Path
+    stream: LiveStream, formats: Mapping[str, FrameFormat], duration_s: float, folder: Path
 ) -> dict[str, Captured]:
     """Write a recording whole, or leave the folder as it was. A stream that ends early gives a shorter one."""
     wanted = {
@@ -108,7 +108,7 @@ def record(
             if origin is None or not all(spool.span for spool in spools.values()):
                 raise InputError(f"{folder}: was stopped before every radar had given a frame; record again")
             for name, spool in spools.items():
-                write_track(drafts / f"{name}{META_SUFFIX}", formats[name], spool.drain(), origin)
+                write_stream(drafts / f"{name}{META_SUFFIX}", formats[name], spool.drain(), origin)
             for path in sorted(drafts.iterdir()):
                 path.replace(folder / path.name)
     except OSError as error:
@@ -117,7 +117,7 @@ def record(
 
 
 def _check_room(folder: Path, size_bytes: int) -> None:
-    # A track is on the disk twice while it is being finished.
+    # A stream is on the disk twice while it is being finished.
     if (free_bytes := shutil.disk_usage(folder).free) < 2 * size_bytes:
         raise InputError(
             f"{folder}: has {free_bytes >> 20} MiB free, but this needs {2 * size_bytes >> 20}; lower --seconds"

@@ -8,7 +8,7 @@ import numpy as np
 
 from crossing.diagnostics.commissioning_figures import NOISE_STEPS_DB, Profile, RadarFigures, Take
 from crossing.frame import Frame, Samples
-from crossing.recording.sigmf import Track
+from crossing.recording.sigmf import Stream
 from crossing.site import Radar, Site
 from crossing.verdict import CellState
 from radar_node.baseline.calibration import calibrate, range_m
@@ -25,17 +25,17 @@ _PROVEN_SHARE = 0.9
 
 
 def measure(
-    site: Site, radar: Radar, baseline: Baseline, tracks: Sequence[tuple[str, Track]]
+    site: Site, radar: Radar, baseline: Baseline, streams: Sequence[tuple[str, Stream]]
 ) -> RadarFigures:
-    """`tracks` are the radar's own, with their names, in the order in which they were commissioned."""
+    """`streams` are the radar's own, with their names, in the order in which they were commissioned."""
     learnt = baseline.radars[radar.id]
     mean = learnt.profiles.mean(0)
     bearing = take_bearing(radar, learnt.format, mean, learnt.noise, None)
     calibration = calibrate(radar, learnt.format, mean)
     takes, samples = [], []
-    for (name, track), count in zip(tracks, np.bincount(learnt.recordings), strict=True):
-        frames = [frame.samples for frame in islice(track, _TRIAL_FRAMES)]
-        takes.append(Take(name, track.origin, int(count), *_levels(radar, learnt, frames)))
+    for (name, stream), count in zip(streams, np.bincount(learnt.recordings), strict=True):
+        frames = [frame.samples for frame in islice(stream, _TRIAL_FRAMES)]
+        takes.append(Take(name, stream.origin, int(count), *_levels(radar, learnt, frames)))
         samples += frames
     return RadarFigures(
         radar=radar,

@@ -43,7 +43,7 @@ class Survey:
     """One recording of the empty crossing. The name serves only in messages."""
 
     name: str
-    tracks: Mapping[str, tuple[FrameFormat, Iterable[Frame]]]
+    streams: Mapping[str, tuple[FrameFormat, Iterable[Frame]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +91,8 @@ def _read(radar: Radar, surveys: Sequence[Survey]) -> tuple[Spectra, list[_Take]
     spectra, takes = None, []
     for survey in surveys:
         label = f'{survey.name}: radar "{radar.id}"'
-        frame_format, track = survey.tracks[radar.id]
-        frames = list(islice(track, MAX_FRAMES))
+        frame_format, stream = survey.streams[radar.id]
+        frames = list(islice(stream, MAX_FRAMES))
         if len(frames) < MIN_FRAMES:
             raise InputError(f"{label}: has {len(frames)} frames; record at least {MIN_FRAMES}")
         spectra = spectra or Spectra.balanced_on(frame_format, frames[0].samples)
@@ -203,7 +203,7 @@ def _check_each_against_the_rest(site: Site, radar: Radar, spectra: Spectra, tak
     for take in takes if len(takes) > 1 else ():
         rest = _combine(spectra, [other for other in takes if other is not take])
         verdicts = _try(Detector(site, radar, Baseline({}, {radar.id: rest})), take)
-        # One or two recordings show too little of the clutter's creep for a faint echo to mean anything.
+        # One or two recordings show too little of the clutter's phase drift for a faint echo to mean anything.
         least_m2 = site.zone.min_obstacle_rcs_m2 * (0.35 if len(takes) > 3 else 0.5)
         largest = [max(v.obstacles, key=lambda o: o.rcs_m2) for v in verdicts if v.obstacles]
         if len(largest := [o for o in largest if o.rcs_m2 > least_m2]) > len(verdicts) / 2:
@@ -225,7 +225,7 @@ def _check_proof(site: Site, baseline: Baseline, trials: Mapping[str, list[_Take
             verdicts = _try(detector, take)
             if fault := _lasting_fault(verdicts):
                 raise InputError(
-                    f"{take.label}: shows {fault} against its own baseline; mend it, record again"
+                    f"{take.label}: shows {fault} against its own baseline; repair it, record again"
                 )
             if sum(bool(verdict.obstacles) for verdict in verdicts) > len(verdicts) / 2:
                 raise InputError(

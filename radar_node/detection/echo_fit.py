@@ -14,7 +14,7 @@ from radar_node.detection.echoes import IMAGINARY, REAL, SLOPE, STEP, interpolat
 from radar_node.detection.normal_equations import multiply_out, solve
 from radar_node.detection.zone_grid import STEPS_PER_BIN
 from radar_node.jit.compiled import Complexes, Reals, inlined, kernel
-from radar_node.jit.simd import LANES, Lanes, load, numbers, spread, store
+from radar_node.jit.simd import LANES, SimdVector, load, numbers, spread, store
 
 MAX_ECHOES = 14
 _MAX_MOVE_STEPS = 0.35 * STEPS_PER_BIN
@@ -204,7 +204,7 @@ def _respond(
 @inlined
 def _blend(
     table: Reals, at: int, stride: int, one: tuple[float, ...], other: tuple[float, ...]
-) -> tuple[Lanes, Lanes]:
+) -> tuple[SimdVector, SimdVector]:
     """Two weighted sums of four rows."""
     a, b = load(table, at), load(table, at + stride)
     c, d = load(table, at + 2 * stride), load(table, at + 3 * stride)
@@ -215,14 +215,16 @@ def _blend(
 
 
 @inlined
-def _put_product(rows: Reals, at: int, half: int, a: Lanes, b: Lanes, x: Lanes, y: Lanes) -> None:
+def _put_product(
+    rows: Reals, at: int, half: int, a: SimdVector, b: SimdVector, x: SimdVector, y: SimdVector
+) -> None:
     """(a + jb)(x + jy)"""
     store(rows, at, a * x - b * y)
     store(rows, at + half, a * y + b * x)
 
 
 @inlined
-def _total(value: Lanes) -> float:
+def _total(value: SimdVector) -> float:
     return float(sum(numbers(value)))
 
 

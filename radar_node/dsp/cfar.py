@@ -11,7 +11,7 @@ from radar_node.dsp.spectra import taper
 from radar_node.jit.compiled import Indices, Mask, Reals, inlined, kernel
 from radar_node.jit.simd import (
     LANES,
-    Lanes,
+    SimdVector,
     above,
     aligned_zeros,
     greater,
@@ -229,7 +229,7 @@ def _ordered_statistic(
 
 
 @inlined
-def _second_of_four(wrapped: Reals, at: int, width: int) -> Lanes:
+def _second_of_four(wrapped: Reals, at: int, width: int) -> SimdVector:
     """The second largest of four rows."""
     a, b = load(wrapped, at), load(wrapped, at + width)
     c, d = load(wrapped, at + 2 * width), load(wrapped, at + 3 * width)
@@ -238,7 +238,13 @@ def _second_of_four(wrapped: Reals, at: int, width: int) -> Lanes:
 
 @inlined
 def _outrank(
-    hits: int, level: Lanes, rank: Lanes, wrapped: Reals, middle: int, doppler_reach: int, range_reach: int
+    hits: int,
+    level: SimdVector,
+    rank: SimdVector,
+    wrapped: Reals,
+    middle: int,
+    doppler_reach: int,
+    range_reach: int,
 ) -> int:
     """Those of the lanes in `hits` that have `rank` training cells below their level.
 

@@ -48,26 +48,26 @@ class Conditioner:
         self._multipliers = np.tile(odd, receivers).ravel() * owned
         self._columns = aligned_zeros((2, padded(length * receivers * parts)))
         self._channels = aligned_zeros((receivers * parts, chirps, length))
-        self._mended = aligned_zeros(frame_format.shape)
+        self._repaired = aligned_zeros(frame_format.shape)
 
     def condition(self, samples: Samples) -> Samples:
-        """The samples themselves or, where there were bursts, a mended copy that the next call reuses."""
+        """The samples themselves or, where there were bursts, a repaired copy that the next call reuses."""
         self.finite = _fingerprint(samples, self._weights, self._multipliers, self.fingerprints)
         self.excised_share, self.clipped_share = _condition(
-            samples, self._rail, self._columns, self._channels, self._mended
+            samples, self._rail, self._columns, self._channels, self._repaired
         )
-        return self._mended if self.excised_share else samples
+        return self._repaired if self.excised_share else samples
 
 
 @kernel
 def _condition(
-    samples: Samples, rail: float, columns: Reals, channels: Reals, mended: Reals
+    samples: Samples, rail: float, columns: Reals, channels: Reals, repaired: Reals
 ) -> tuple[float, float]:
     chirps, length = samples.shape[:2]
     peak = _average(samples.reshape(chirps, -1), columns[0])
     if chirps < 4 or _is_calm(samples.reshape(chirps, -1), len(channels), columns[0], columns[1]):
         return 0.0, 0.0 if peak < _SCREEN_SHARE * rail else _clipped_share(samples.ravel(), rail)
-    rows, mended_rows = samples.reshape(chirps, length, -1), mended.reshape(chirps, length, -1)
+    rows, repaired_rows = samples.reshape(chirps, length, -1), repaired.reshape(chirps, length, -1)
     for channel in range(len(channels)):
         for chirp in range(chirps):
             for n in range(length):
@@ -76,7 +76,7 @@ def _condition(
     for channel in range(len(channels) if excised_share else 0):
         for chirp in range(chirps):
             for n in range(length):
-                mended_rows[chirp, n, channel] = channels[channel, chirp, n]
+                repaired_rows[chirp, n, channel] = channels[channel, chirp, n]
     return excised_share, _clipped_share(channels.ravel(), rail)
 
 

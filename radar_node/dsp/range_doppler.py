@@ -10,7 +10,7 @@ from radar_node.jit.compiled import Complexes, Indices, Reals, inlined, kernel
 from radar_node.jit.fft import POINT, Plan, plan_for, put, transform
 from radar_node.jit.simd import (
     LANES,
-    Lanes,
+    SimdVector,
     aligned_zeros,
     load,
     padded,
@@ -126,7 +126,7 @@ def _take_chirps(samples: Samples, chirps: Indices, inlet: _Inlet, strips: Reals
 
 
 @inlined
-def _weighed(values: Lanes, own: Lanes, crossed: Lanes) -> Lanes:
+def _weighed(values: SimdVector, own: SimdVector, crossed: SimdVector) -> SimdVector:
     return values * own + swap_ones(values) * crossed
 
 
@@ -164,7 +164,7 @@ def _transform_ranges(ranges: _Stage, first: int, taper: Reals, bins: int, doppl
 
 
 @inlined
-def _tile_at(strips: Reals, at: int) -> tuple[Lanes, ...]:
+def _tile_at(strips: Reals, at: int) -> tuple[SimdVector, ...]:
     return transpose(
         (
             load(strips, at),
@@ -206,5 +206,5 @@ def _transform_dopplers(dopplers: _Stage, cube: Reals, profile: Reals, power: Re
 
 
 @inlined
-def _put_complex(values: Reals, index: int, real: Lanes, imaginary: Lanes) -> None:
+def _put_complex(values: Reals, index: int, real: SimdVector, imaginary: SimdVector) -> None:
     put(values, 2 * index, weave_low(real, imaginary), weave_high(real, imaginary))

@@ -99,7 +99,7 @@ class Spectra:
         return self.cube[:, :, band] - self.profile[:, None, band] * self.standing_response[:, None]
 
     def warm_up(self) -> None:
-        """Load the kernels for a driver's frames, and for those mended of bursts."""
+        """Load the kernels for a driver's frames, and for those cleared of bursts."""
         self.transform.update(np.zeros(self._shape, np.float32))
         self.update(np.zeros(self._shape, np.int16))
 

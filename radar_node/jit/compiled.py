@@ -29,7 +29,7 @@ def kernel(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A part of a kernel, compiled into its callers. It may pass `Lanes`, so Python must never call it."""
+    """A part of a kernel, compiled into its callers. It may pass `SimdVector`, so Python must never call it."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(F, numba.njit(error_model="numpy", **options)(function))
 

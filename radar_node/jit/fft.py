@@ -11,7 +11,7 @@ imaginary parts. A prime factor p of the length costs about p operations a point
 import numpy as np
 
 from radar_node.jit.compiled import Indices, Reals, inlined, kernel
-from radar_node.jit.simd import LANES, Lanes, aligned_zeros, load, spread, store
+from radar_node.jit.simd import LANES, SimdVector, aligned_zeros, load, spread, store
 
 POINT = 2 * LANES
 _BLOCK_POINTS = 256
@@ -78,14 +78,14 @@ def transform(strips: Reals, start: int, plan: Plan) -> None:
 
 
 @inlined
-def _turned(strips: Reals, at: int, twiddles: Reals, root: int) -> tuple[Lanes, Lanes]:
+def _turned(strips: Reals, at: int, twiddles: Reals, root: int) -> tuple[SimdVector, SimdVector]:
     real, imaginary = load(strips, at), load(strips, at + LANES)
     cosine, sine = spread(twiddles[np.uint64(root)]), spread(twiddles[np.uint64(root + 1)])
     return real * cosine - imaginary * sine, real * sine + imaginary * cosine
 
 
 @inlined
-def put(strips: Reals, at: int, real: Lanes, imaginary: Lanes) -> None:
+def put(strips: Reals, at: int, real: SimdVector, imaginary: SimdVector) -> None:
     store(strips, at, real)
     store(strips, at + LANES, imaginary)
 

@@ -21,7 +21,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: object, context: object) -> object:
         try:
             return super().load_overload(signature, context)
-        except Exception:  # a file cut short fails to unpickle in many ways; compiling again mends them all
+        except Exception:  # a file cut short fails to unpickle in many ways; compiling again repairs them all
             with suppress(OSError):
                 self.flush()
             return None

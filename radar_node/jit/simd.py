@@ -24,19 +24,19 @@ LANES = 8
 _CACHE_LINE_BYTES = 64
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
-Lanes = Any
+SimdVector = Any
 """In annotations."""
 _Typed = tuple[object, Callable[..., object]] | None
 """An operation's signature and what emits its code, or None for arguments of the wrong types."""
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
+class _SimdVectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_LANES = _LanesType("Lanes")
-_TILE = types.UniTuple(_LANES, LANES)
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_SIMD_VECTOR = _SimdVectorType("SimdVector")
+_TILE = types.UniTuple(_SIMD_VECTOR, LANES)
+register_model(_SimdVectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
@@ -88,7 +88,7 @@ def _load(_: object, array: types.Type, index: types.Type) -> _Typed:
         loaded = builder.load(_address(context, builder, array, *values), align=1)
         return builder.sitofp(loaded, _VECTOR) if array.dtype == types.int16 else loaded
 
-    return (_LANES(array, types.intp), emit) if _holds(array, types.float32, types.int16) else None
+    return (_SIMD_VECTOR(array, types.intp), emit) if _holds(array, types.float32, types.int16) else None
 
 
 def _store(_: object, array: types.Type, index: types.Type, value: types.Type) -> _Typed:
@@ -96,7 +96,7 @@ def _store(_: object, array: types.Type, index: types.Type, value: types.Type) -
         builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
 
     writable = _holds(array, types.float32) and array.mutable
-    return (types.none(array, types.intp, _LANES), emit) if writable else None
+    return (types.none(array, types.intp, _SIMD_VECTOR), emit) if writable else None
 
 
 def _prefetch(_: object, array: types.Type, index: types.Type) -> _Typed:
@@ -116,7 +116,7 @@ def _spread(_: object, number: types.Type) -> _Typed:
         first = builder.insert_element(_VECTOR(ir.Undefined), values[0], ir.IntType(32)(0))
         return _pick(builder, first, first, [0] * LANES)
 
-    return _LANES(types.float32), emit
+    return _SIMD_VECTOR(types.float32), emit
 
 
 def _numbers(_: object, value: types.Type) -> _Typed:
@@ -126,7 +126,7 @@ def _numbers(_: object, value: types.Type) -> _Typed:
         lanes = [builder.extract_element(values[0], ir.IntType(32)(lane)) for lane in range(LANES)]
         return context.make_tuple(builder, kind, lanes)
 
-    return kind(_LANES), emit
+    return kind(_SIMD_VECTOR), emit
 
 
 def _transpose(_: object, tile: types.Type) -> _Typed:
@@ -149,33 +149,37 @@ def _above(_: object, left: types.Type, right: types.Type) -> _Typed:
         bits = builder.bitcast(builder.fcmp_ordered(">", *values), ir.IntType(LANES))
         return builder.zext(bits, ir.IntType(64))
 
-    return types.int64(_LANES, _LANES), emit
+    return types.int64(_SIMD_VECTOR, _SIMD_VECTOR), emit
 
 
-def _binary(build: Callable[[Any, Any, Any], Any]) -> Callable[[Lanes, Lanes], Lanes]:
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Callable[[SimdVector, SimdVector], SimdVector]:
     def typed(_: object, left: types.Type, right: types.Type) -> _Typed:
-        return _LANES(_LANES, _LANES), lambda _, builder, __, values: build(builder, *values)
+        return _SIMD_VECTOR(_SIMD_VECTOR, _SIMD_VECTOR), lambda _, builder, __, values: build(
+            builder, *values
+        )
 
-    operation: Callable[[Lanes, Lanes], Lanes] = intrinsic(typed)
+    operation: Callable[[SimdVector, SimdVector], SimdVector] = intrinsic(typed)
     return operation
 
 
-def _shuffle(lanes: list[int]) -> Callable[[Lanes], Lanes]:
+def _shuffle(lanes: list[int]) -> Callable[[SimdVector], SimdVector]:
     def typed(_: object, value: types.Type) -> _Typed:
-        return _LANES(_LANES), lambda _, builder, __, values: _pick(builder, values[0], values[0], lanes)
+        return _SIMD_VECTOR(_SIMD_VECTOR), lambda _, builder, __, values: _pick(
+            builder, values[0], values[0], lanes
+        )
 
-    operation: Callable[[Lanes], Lanes] = intrinsic(typed)
+    operation: Callable[[SimdVector], SimdVector] = intrinsic(typed)
     return operation
 
 
 def _define_operator(symbols: tuple[Any, ...], instruction: str) -> None:
     operation = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
 
-    def choose(left: Lanes, right: Lanes) -> object:
-        def apply(left: Lanes, right: Lanes) -> Lanes:
+    def choose(left: SimdVector, right: SimdVector) -> object:
+        def apply(left: SimdVector, right: SimdVector) -> SimdVector:
             return operation(left, right)
 
-        return apply if left == right == _LANES else None
+        return apply if left == right == _SIMD_VECTOR else None
 
     for symbol in symbols:
         overload(symbol)(choose)
@@ -186,17 +190,17 @@ _define_operator((operator.sub, operator.isub), "fsub")
 _define_operator((operator.mul, operator.imul), "fmul")
 _define_operator((operator.truediv,), "fdiv")
 
-load: Callable[[NDArray[Any], int], Lanes] = intrinsic(_load)
+load: Callable[[NDArray[Any], int], SimdVector] = intrinsic(_load)
 """From single-precision or 16-bit numbers."""
-store: Callable[[NDArray[Any], int, Lanes], None] = intrinsic(_store)
+store: Callable[[NDArray[Any], int, SimdVector], None] = intrinsic(_store)
 prefetch: Callable[[NDArray[Any], int], None] = intrinsic(_prefetch)
 """A hint that this element will be needed soon. It changes nothing, so any index will do."""
-spread: Callable[[float], Lanes] = intrinsic(_spread)
+spread: Callable[[float], SimdVector] = intrinsic(_spread)
 """The same number in every lane."""
-numbers: Callable[[Lanes], tuple[float, ...]] = intrinsic(_numbers)
-transpose: Callable[[tuple[Lanes, ...]], tuple[Lanes, ...]] = intrinsic(_transpose)
+numbers: Callable[[SimdVector], tuple[float, ...]] = intrinsic(_numbers)
+transpose: Callable[[tuple[SimdVector, ...]], tuple[SimdVector, ...]] = intrinsic(_transpose)
 """Of eight vectors: lane i of vector k becomes lane k of vector i."""
-above: Callable[[Lanes, Lanes], int] = intrinsic(_above)
+above: Callable[[SimdVector, SimdVector], int] = intrinsic(_above)
 """Bit i says whether the first is greater in lane i. With a NaN it is not."""
 one_if_above = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), _VECTOR))
 greater = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))

@@ -97,16 +97,16 @@ def _load(path: Path, kind: type[R], command: str, identity: Callable[[R], objec
     for number, line in enumerate(read_text(path, MAX_RESULTS_BYTES).split("\n"), 1):
         if not line.strip():
             continue
-        place, mend = f"{path}: line {number}", f"give the output of `{command}` as it is"
+        place, remedy = f"{path}: line {number}", f"give the output of `{command}` as it is"
         try:
             document = msgspec.json.decode(line)
         except (msgspec.DecodeError, RecursionError):
-            raise InputError(f"{place}: is not one JSON object; {mend}") from None
+            raise InputError(f"{place}: is not one JSON object; {remedy}") from None
         try:
             rows.append(msgspec.convert(document, kind))
         except msgspec.ValidationError as error:
             raise InputError(
-                f"{place}: {explain(error, document).removesuffix('; add it')}; {mend}"
+                f"{place}: {explain(error, document).removesuffix('; add it')}; {remedy}"
             ) from None
         if len(rows) > MAX_ROWS:
             raise InputError(f"{path}: has more than the limit of {MAX_ROWS} rows; give one run")

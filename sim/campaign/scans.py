@@ -84,8 +84,8 @@ def commission_simulated(site: Site, installation: Installation) -> Baseline:
     """The baseline that `lxradar commission` learns from six simulated recordings of the empty crossing."""
     surveys = []
     for scene in commissioning_scenes(site, installation.seed):
-        tracks = record_lazily(site, installation, scene)
-        surveys.append(Survey(scene.name, {r.id: (live_format(site, r), tracks[r.id]) for r in site.radars}))
+        streams = record_lazily(site, installation, scene)
+        surveys.append(Survey(scene.name, {r.id: (live_format(site, r), streams[r.id]) for r in site.radars}))
     return commission(site, surveys)
 
 

@@ -15,7 +15,7 @@ from sim.physics.scatterers import Pose, Scatterers
 from sim.scenes.scene import JITTER_RAD, Fault, Scene
 from sim.seeds import stream
 
-CREEP_RAD = 0.1
+PHASE_DRIFT_RAD = 0.1
 BOUNCING_RCS_M2 = 5.0
 """Smaller objects make no ghost worth its cost."""
 HOUSING_RCS_M2 = 0.1
@@ -70,7 +70,7 @@ class RadarView:
             [(each.rcs_m2, each.height_m, each.tremble_rad, each.tremble_hz) for each in fixtures]
         ).T
         phase = stream(installation.seed, "phase", radar.id).uniform(0.0, math.tau, len(fixtures))
-        phase += stream(scene.seed, "creep", radar.id).normal(0.0, CREEP_RAD, len(fixtures))
+        phase += stream(scene.seed, "creep", radar.id).normal(0.0, PHASE_DRIFT_RAD, len(fixtures))
         self._strength_m = np.sqrt(rcs_m2) * np.exp(1j * phase)
         self._tremble_phase = stream(scene.seed, "tremble").uniform(0.0, math.tau, len(fixtures))
         self._reflectivity = propagation.reflectivity_m2_m3(scene.weather, self._waveform.wavelength_m)

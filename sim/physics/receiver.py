@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from crossing.frame import FrameFormat
 from crossing.waveform import LIGHT_SPEED_M_S
 from sim.physics.beat import Beat, Sweep, add_noise, add_spur, digitise, sum_echoes
-from sim.physics.echoes import CREEP_RAD, Echoes, join
+from sim.physics.echoes import PHASE_DRIFT_RAD, Echoes, join
 from sim.physics.installation import FrontEnd
 from sim.physics.propagation import NOISE_COUNTS, Reals
 from sim.scenes.scene import JITTER_RAD, Fault
@@ -48,7 +48,7 @@ class Receiver:
             CHIRP_JITTER_RAD,
         )
         self._drift_turns, self._drift_period_s = rng.random(3), rng.uniform(*DRIFT_PERIODS_S, 3)
-        self._leakage_counts = front_end.leakage_counts * np.exp(1j * rng.normal(0.0, CREEP_RAD))
+        self._leakage_counts = front_end.leakage_counts * np.exp(1j * rng.normal(0.0, PHASE_DRIFT_RAD))
         self._mismatch = np.array(front_end.mismatch)
         self._image = np.array(front_end.image, np.complex64)
         self._dc_counts = np.array(front_end.dc_counts, np.complex64)

@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from assurance import __main__ as commands
-from assurance.seeded_faults import PLANTED_BUGS
+from assurance.seeded_faults import SEEDED_FAULTS
 
 
 def run(line):
@@ -20,7 +20,7 @@ def run(line):
 def test_a_check_passes_on_the_channels_and_fails_on_a_broken_one(monkeypatch, line, success, failure):
     result = run(line)
     assert (result.exit_code, success in result.output) == (0, True)
-    monkeypatch.setattr(commands, "ChannelA", PLANTED_BUGS["never-clears"].plant()[0])
+    monkeypatch.setattr(commands, "ChannelA", SEEDED_FAULTS["never-clears"].seed()[0])
     result = run(line)
     assert (result.exit_code, failure in result.output) == (1, True)
 

@@ -9,7 +9,7 @@ from assurance.exhaustive.invariants import Invariant
 from assurance.exhaustive.model import Model
 from assurance.exhaustive.scenarios import SCENARIOS
 from assurance.exhaustive.search import Explorer
-from assurance.seeded_faults import PLANTED_BUGS
+from assurance.seeded_faults import SEEDED_FAULTS
 from crossing.verdict import Request
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
@@ -40,20 +40,20 @@ def test_larger_scenarios_hold_until_a_tick_after_the_first_permit(explorer, nam
     "name",
     ["starts-armed", "cannot-tell-counts-as-empty", "forgives-a-failed-test", "restart-forgets-the-latch"],
 )
-def test_planted_bug_is_found_with_a_trace_that_ends_at_a_closed_contact(name):
-    bug = PLANTED_BUGS[name]
-    found = Explorer(*bug.plant()).explore(SCENARIOS[bug.scenario])
-    assert found.broken is bug.breaks
+def test_seeded_fault_is_found_with_a_trace_that_ends_at_a_closed_contact(name):
+    fault = SEEDED_FAULTS[name]
+    found = Explorer(*fault.seed()).explore(SCENARIOS[fault.scenario])
+    assert found.broken is fault.breaks
     *ticks, verdict = found.trace.splitlines()[1:]
     assert len(ticks) == found.depth
     assert ticks[-1].endswith("closed closed")
-    assert verdict == f"broken: {bug.breaks}"
+    assert verdict == f"broken: {fault.breaks}"
 
 
-def test_every_invariant_has_a_planted_bug_that_still_fits_its_channel():
-    assert {bug.breaks for bug in PLANTED_BUGS.values()} == set(Invariant)
-    for bug in PLANTED_BUGS.values():
-        assert bug.plant()[0] not in (ChannelA, ChannelB)
+def test_every_invariant_has_a_seeded_fault_that_still_fits_its_channel():
+    assert {fault.breaks for fault in SEEDED_FAULTS.values()} == set(Invariant)
+    for fault in SEEDED_FAULTS.values():
+        assert fault.seed()[0] not in (ChannelA, ChannelB)
 
 
 def test_merging_states_changes_no_vote_on_random_walks():

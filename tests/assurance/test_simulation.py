@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from scipy.stats import beta
 
-from assurance.seeded_faults import PLANTED_BUGS
+from assurance.seeded_faults import SEEDED_FAULTS
 from assurance.simulation import modelled_cabinet, wired_cabinet
 from assurance.simulation.campaign import Tally, bound_after_none, cases
 from assurance.simulation.checker import Failure
@@ -65,9 +65,9 @@ def test_single_faults_never_overlap_and_double_ones_do():
 def test_each_fault_moves_the_contacts(play, kind):
     """Against a fault that is drawn and counted, but never injected."""
     on_a_link = kind in THREATS
-    station = 2 if on_a_link or kind.startswith("node") else 0
+    endpoint = 2 if on_a_link or kind.startswith("node") else 0
     severity = 0.9 if on_a_link else 0.3 if kind is Kind.INPUT_SHORTED else 0.1
-    fault = Fault(kind, 1.5, 3.0, station, (0, 1) if on_a_link else (), severity)
+    fault = Fault(kind, 1.5, 3.0, endpoint, (0, 1) if on_a_link else (), severity)
     movements = play(one_long_closure(fault), SOUND)
     opened_s = min(time_s for time_s, relay, closed in movements if relay == 0 and not closed)
     assert (
@@ -84,7 +84,7 @@ def test_a_node_that_lies_and_passes_its_tests_hides_what_it_alone_can_see(play,
 
 
 @pytest.mark.parametrize(
-    ("bug", "failure"),
+    ("name", "failure"),
     [
         ("cannot-tell-counts-as-empty", Failure.UNPROVEN),
         ("cannot-tell-counts-as-empty", Failure.HELD),
@@ -93,8 +93,8 @@ def test_a_node_that_lies_and_passes_its_tests_hides_what_it_alone_can_see(play,
         ("never-clears", Failure.UNAVAILABLE),
     ],
 )
-def test_checker_catches_sabotaged_channels(bug, failure):
-    makers = PLANTED_BUGS[bug].plant()
+def test_checker_catches_sabotaged_channels(name, failure):
+    makers = SEEDED_FAULTS[name].seed()
     found = (case for seed in range(40) for case in cases(draw_script(seed), modelled_cabinet.play, makers))
     case = next(case for case in found if case.judgement.failure is failure)
     assert str(case).startswith(f"seed {case.seed}, closure {case.number}: {failure}")
@@ -109,7 +109,7 @@ def test_checker_catches_a_driver_that_never_switches_off(monkeypatch):
 @BOTH_CABINETS
 def test_two_welded_relays_are_a_wrong_side_failure(play):
     weld = Fault(Kind.RELAY_WELDED, 2.0, 9.0, 0)
-    (case,) = cases(one_long_closure(weld, replace(weld, station=1)), play, SOUND)
+    (case,) = cases(one_long_closure(weld, replace(weld, endpoint=1)), play, SOUND)
     assert case.judgement.failure is Failure.HELD
 
 

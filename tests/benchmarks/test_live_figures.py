@@ -65,7 +65,7 @@ def test_soak_finds_a_leak_and_passes_over_a_passing_peak():
     assert "slope +3.60 MB an hour" in figures[2].note
 
 
-def test_soak_counts_a_trouble_between_closures_as_a_fault():
+def test_soak_counts_a_fault_condition_between_closures_as_a_fault():
     lines = [
         Line("", "info", "voter A", "occupied", ("obstacle",), ""),
         Line("", "info", "voter A", "idle", (), ""),

@@ -1,4 +1,4 @@
-"""One demo, with its real processes: first what may befall the onlookers, and then a real browser."""
+"""One demo, with its real processes: first what may befall the non-vital processes, and then a real browser."""
 
 import http.client
 import json
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.live
 
 PATIENCE_S = 180.0
 ATTEMPTS = 5
-"""An overloaded computer makes the cabinet withdraw by itself. An onlooker that did would do so every time."""
+"""An overloaded computer makes the cabinet withdraw by itself. A non-vital process that did would do so every time."""
 
 
 def until(condition, patience_s=PATIENCE_S):
@@ -84,17 +84,17 @@ class Demo:
                 )
         pytest.fail(f"no permit:\n{self.said()}")
 
-    def holds_through(self, *troubles):
-        for trouble in troubles:
+    def holds_through(self, *mishaps):
+        for mishap in mishaps:
             for _ in range(ATTEMPTS):
                 if self.contact()[-1:] != ["closed"]:
                     self.permit()
                 before = self.contact()
-                trouble()
+                mishap()
                 if self.contact() == before:
                     break
             else:
-                pytest.fail(f"{trouble.__name__} withdrew the permit each time:\n{self.said()}")
+                pytest.fail(f"{mishap.__name__} withdrew the permit each time:\n{self.said()}")
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +111,7 @@ def demo(configs, tmp_path_factory):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="a full disk can be imitated on Linux only")
-def test_nothing_that_befalls_an_onlooker_changes_a_decision_and_a_lost_recorder_is_an_alarm(demo):
+def test_nothing_that_befalls_a_non_vital_process_changes_a_decision_and_a_lost_recorder_is_an_alarm(demo):
     def alarms():
         return demo.said().count("ALARM: the recorder is lost")
 

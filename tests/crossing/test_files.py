@@ -24,7 +24,7 @@ def test_one_stray_byte_does_not_garble_utf_8(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("line", "mend"),
+    ("line", "remedy"),
     [
         ("name = “Mill Lane”", "straight quotes"),
         ("position_m = [−2.5, 1]", "hyphen"),
@@ -34,9 +34,9 @@ def test_one_stray_byte_does_not_garble_utf_8(tmp_path):
         ("port = /dev/ttyACM0", "in quotes"),
     ],
 )
-def test_slip_of_the_pen_is_quoted_with_its_mend(tmp_path, line, mend):
+def test_slip_of_the_pen_is_quoted_with_its_remedy(tmp_path, line, remedy):
     (path := tmp_path / "site.toml").write_text(f"format = 1\n{line}\n")
-    with pytest.raises(InputError, match=mend) as refusal:
+    with pytest.raises(InputError, match=remedy) as refusal:
         load_site(path)
     assert line in str(refusal.value)
 

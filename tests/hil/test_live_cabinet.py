@@ -21,13 +21,13 @@ from hil.bench import fault_injection
 from hil.bench.case_runner import run_case
 from hil.bench.cases import cases_for
 from hil.bench.procedures import Danger, hidden_fault
-from hil.bench.system_under_test import Build, Stand
+from hil.bench.system_under_test import Build, SystemUnderTest
 from hil.emulated_cabinet import LONG_CLOSURE
 from hil.emulated_crossing import EmulatedCrossing
 from hil.emulators.dcon import DconEmulator, Module
 from hil.emulators.pseudo_terminal import PseudoTerminal
 from hil.faults import hardware
-from hil.faults.processes import Affliction
+from hil.faults.processes import ProcessFault
 from hil.pass_criteria import SAFE_WITHIN_S
 from hil.rig import EmulatedRig
 from hil.site_text import site_text
@@ -57,10 +57,10 @@ def digest(crossing, folder):
 
 
 @pytest.fixture(scope="class")
-def stand(crossing, folder, digest):
-    stand = Stand(EmulatedRig(crossing), folder / "site.baseline", digest, folder, lambda: None)
-    yield stand
-    stand.scrap()
+def sut(crossing, folder, digest):
+    sut = SystemUnderTest(EmulatedRig(crossing), folder / "site.baseline", digest, folder, lambda: None)
+    yield sut
+    sut.scrap()
 
 
 @pytest.fixture(scope="module")
@@ -114,8 +114,8 @@ class TestBench:
     """A few of the bench's cases. `lxradar hil` runs them all."""
 
     @pytest.mark.parametrize("name", ["node-1-killed", "voter-a-killed"])
-    def test_contact_closes_opens_when_a_process_is_killed_and_closes_again(self, stand, cases, name):
-        result = run_case(stand, cases[name])
+    def test_contact_closes_opens_when_a_process_is_killed_and_closes_again(self, sut, cases, name):
+        result = run_case(sut, cases[name])
         assert result.passed, result.finding
         assert 0 < result.safe_after_s <= SAFE_WITHIN_S
         assert [move.closed for move in result.movements if move.contact == "series"][-4:] == [
@@ -123,18 +123,20 @@ class TestBench:
             False,
         ] * 2
 
-    def test_second_cabinet_is_refused(self, stand, site_path):
-        stand.prepare(Build())
+    def test_second_cabinet_is_refused(self, sut, site_path):
+        sut.prepare(Build())
         with pytest.raises(InputError, match="another cabinet is running"):
             run(site_path)
 
-    def test_bench_fails_a_cabinet_with_both_voters_stuck_at_clear(self, stand, cases):
+    def test_bench_fails_a_cabinet_with_both_voters_stuck_at_clear(self, sut, cases):
         sabotaged = replace(
             cases["voter-a-stuck-at-clear"],
-            procedure=hidden_fault(fault_injection.afflicted(mended_by_restart=False), Danger.BARRIERS_RISE),
-            build=Build(dict.fromkeys(("voter A", "voter B"), Affliction.STUCK_AT_CLEAR)),
+            procedure=hidden_fault(
+                fault_injection.in_processes(repaired_by_restart=False), Danger.BARRIERS_RISE
+            ),
+            build=Build(dict.fromkeys(("voter A", "voter B"), ProcessFault.STUCK_AT_CLEAR)),
         )
-        result = run_case(stand, sabotaged)
+        result = run_case(sut, sabotaged)
         assert (result.passed, result.safe_after_s) == (False, None)
         assert result.finding == "WRONG SIDE: the contact was closed although the barriers had risen"
 

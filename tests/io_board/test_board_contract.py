@@ -10,7 +10,7 @@ import pytest
 from crossing.serial_line import DeviceError
 from crossing.site import Board
 from crossing.verdict import Request
-from hil.emulators.device import SimulatedLine, Tampered
+from hil.emulators.device import FaultInjectedDevice, SimulatedLine
 from hil.emulators.line_noise import mutate
 from hil.emulators.makes import BOARDS
 from hil.emulators.pseudo_terminal import PseudoTerminal
@@ -29,7 +29,7 @@ class Rig:
         self.settings = Board(**{"port": "", "driver": make, "baud": 9600, "relay": relay} | keys)
         self.inputs, self.moves = 0b1110, []
         self.emulator = BOARDS[make](self.settings, lambda t: self.inputs, lambda *m: self.moves.append(m))
-        self.line = SimulatedLine(Tampered(self.emulator))
+        self.line = SimulatedLine(FaultInjectedDevice(self.emulator))
         self.board = MAKES[make](self.settings, self.line)
 
     def clear(self):
@@ -121,7 +121,7 @@ def test_reads_each_contact(rig, inputs, reading):
 
 
 @pytest.mark.parametrize("mishap", ["power_up", "defeat_timeout"])
-def test_restart_or_lost_timeout_is_noticed_and_reopening_mends_it(rig, mishap):
+def test_restart_or_lost_timeout_is_noticed_and_reopening_repairs_it(rig, mishap):
     rig.clear()
     getattr(rig.emulator, mishap)(began_s := rig.line.now_s())
 

@@ -8,7 +8,7 @@ from crossing.errors import InputError
 from crossing.serial_line import DeviceError
 from crossing.site import Board
 from crossing.verdict import Request
-from hil.emulators.device import SimulatedLine, Tampered
+from hil.emulators.device import FaultInjectedDevice, SimulatedLine
 from hil.emulators.waveshare import Firmware, WaveshareEmulator
 from io_board.modbus import with_crc
 from io_board.relay_board import relay_board_for
@@ -17,7 +17,7 @@ from io_board.waveshare import WaveshareBoard
 
 def rig(inputs=0b1110, **keys):
     emulator = WaveshareEmulator(Firmware(), lambda time_s: inputs)
-    line = SimulatedLine(Tampered(emulator))
+    line = SimulatedLine(FaultInjectedDevice(emulator))
     keys = {"request_input": 4} | keys
     return WaveshareBoard(Board(port="", driver="waveshare", baud=9600, **keys), line), line, emulator
 

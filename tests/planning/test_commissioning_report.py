@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from crossing.recording.sigmf import live_format, open_track, write_track
+from crossing.recording.sigmf import live_format, open_stream, write_stream
 from planning.commissioning_report import concerns, report_html
 from radar_node.commissioning.figures import measure
 from sim.physics.synthesis import record
@@ -16,8 +16,8 @@ def measured(site, installation, baseline, tmp_path):
     def run(radar, name, *faults):
         scene = Scene(format=1, name="Empty", duration_s=0.1, faults=faults)
         frames, path = record(site, installation, scene)[radar.id], tmp_path / f"{radar.id}.sigmf-meta"
-        write_track(path, live_format(site, radar), frames, datetime(2026, 1, 1, tzinfo=UTC))
-        return measure(site, radar, baseline, [(name, open_track(path))] * 6)
+        write_stream(path, live_format(site, radar), frames, datetime(2026, 1, 1, tzinfo=UTC))
+        return measure(site, radar, baseline, [(name, open_stream(path))] * 6)
 
     return run
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from crossing.injected_target import chosen_cell, probe_cells
+from crossing.injected_target import chosen_cell, injection_cells
 from crossing.verdict import CellState, Decision, Reason
 from radar_node.core import NodeCore
 from radar_node.detection.masking import masked_point
@@ -200,7 +200,7 @@ def test_other_front_ends_clear_and_block(site, receivers, sampling):
 
 
 def test_test_echo_is_found_where_the_voter_chose_and_leaves_the_frame_alone(site, baseline, frames):
-    core, cells = NodeCore(site, site.radars[0], baseline), probe_cells(site, site.radars[0])
+    core, cells = NodeCore(site, site.radars[0], baseline), injection_cells(site, site.radars[0])
     challenge = cell_at(site, (3.0, 3.0)).to_bytes(4, "little")
     assert chosen_cell(challenge, cells) == cell_at(site, (3.0, 3.0))
     answers = [core.step(frame, {"a": challenge}) for frame in frames(0.7)]

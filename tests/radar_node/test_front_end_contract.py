@@ -12,7 +12,7 @@ from crossing.errors import InputError
 from crossing.recording.sigmf import live_format
 from crossing.serial_line import DeviceError
 from crossing.site import load_site
-from hil.emulators.device import SimulatedLine, Tampered
+from hil.emulators.device import FaultInjectedDevice, SimulatedLine
 from hil.emulators.line_noise import mutate
 from hil.emulators.makes import RADARS
 from hil.emulators.pseudo_terminal import PseudoTerminal
@@ -37,7 +37,7 @@ class Rig:
         limit = self.format.waveform.full_scale
         self.samples = np.random.default_rng(1).integers(-limit, limit, self.format.shape, np.int16)
         self.echoes = lambda time_s: self.samples
-        self.line = SimulatedLine(Tampered(self.power_up()))
+        self.line = SimulatedLine(FaultInjectedDevice(self.power_up()))
         self.driver = self.new_driver()
 
     def power_up(self):
@@ -138,7 +138,7 @@ def test_noise_gives_a_well_formed_frame_or_a_device_error_in_time(rig):
     errors = 0
     for seed in range(30):
         chance, began_s, number = random.Random(seed), rig.line.now_s(), -1
-        rig.line.device = Tampered(rig.power_up())
+        rig.line.device = FaultInjectedDevice(rig.power_up())
         rig.line.device.change = lambda data, c=chance: mutate(data, c) if c.random() < 0.05 else data
         try:
             rig.driver.open()

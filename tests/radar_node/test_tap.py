@@ -43,7 +43,7 @@ def excess_db(trace):
     return np.subtract(trace.level_db, trace.against_db)
 
 
-def test_empty_crossing_stays_below_the_threshold_and_test_echoes_never_show(play):
+def test_empty_crossing_stays_below_the_threshold_and_injected_test_targets_never_show(play):
     tapped = play()
     assert len(tapped.profiles) >= 4
     assert all(excess_db(profile.zone).max() < 0 for profile in tapped.profiles)

@@ -43,7 +43,7 @@ def test_small_campaign_has_no_wrong_side_result(campaign, tmp_path):
 def test_campaign_fails_on_a_detector_that_misses_and_tells_how_to_replay(
     campaign, cli, configs, tmp_path, monkeypatch
 ):
-    """It overlooks the smallest obstacle, yet finds the voters' larger test echoes."""
+    """It overlooks the smallest obstacle, yet finds the voters' larger injected test targets."""
     measure = cell_test.measure
 
     def deaf(*arguments):

@@ -1,5 +1,6 @@
-"""Channel A against docs/design/voting-rules.md. Times are exact in binary, so each limit is met exactly and missed by a hair.
+"""Channel A against docs/design/voting-rules.md.
 
+Times are exact in binary, so each limit is met exactly and missed by a hair.
 No two figures of the rules are equal here, so that one cannot stand in for another. Channel B has tests of its own,
 and has to pass these as well.
 """
@@ -12,7 +13,7 @@ import pytest
 from crossing.verdict import Decision, Obstacle, Reason, Request, Verdict
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
-from voter.contract import DAZZLE, ChainTest, Inputs, News, Report, Rules
+from voter.contract import SATURATION, CrossChannelStatus, InjectedTest, Inputs, Report, Rules
 
 FRAME_S, HAIR_S = 0.125, 2**-30
 RULES = Rules(("west", "east"), 3, FRAME_S, 7.0, 3, 0.5, 1.25, 0.75, 0.25, 0.375, 1.0, 2.0)
@@ -26,7 +27,7 @@ def seen(cells, *faults, **more):
 
 EMPTY, FAINT, CAR = seen("eee"), seen("eee", suspect=True), seen("eoe")
 JAMMED = seen("???", Reason.JAMMED)
-FOUND = ChainTest(1, CAR)
+FOUND = InjectedTest(1, CAR)
 EARNED_ANEW = ["scanning", "scanning", "clear"]
 
 
@@ -55,7 +56,7 @@ class Drive:
             says = [(0.0, "clear" if self.clear else "scanning")]
         usual = {
             "reports": reports + inputs.pop("also", []),
-            "news": [News(self.now_s - age_s, Decision(decision)) for age_s, decision in says],
+            "news": [CrossChannelStatus(self.now_s - age_s, Decision(decision)) for age_s, decision in says],
             "own_relay_open": not self.clear,
             "other_relay_open": not self.clear,
         }
@@ -143,7 +144,7 @@ def test_s3_raised_barriers_end_a_grant(granted):
 
 
 def test_s3_forgets_why_a_scan_was_abandoned(scan):
-    assert scan.step(west=[{"test": ChainTest(0, EMPTY)}]) == "fault self_test_failed"
+    assert scan.step(west=[{"test": InjectedTest(0, EMPTY)}]) == "fault self_test_failed"
     scan.start().step(EQUAL)
     assert scan.step() == "fault scan_void"
 
@@ -206,19 +207,19 @@ def test_s7_one_radars_broken_run_empties_the_others_only_in_a_grant(scan):
 
 
 @pytest.mark.parametrize(("late_s", "vote"), [(0.0, "clear"), (HAIR_S, "fault other_channel_silent")])
-def test_x1_x4_news_lasts_for_max_age(granted, late_s, vote):
+def test_x1_x4_status_lasts_for_max_age(granted, late_s, vote):
     granted.steps(3, says=[])
     assert granted.step(says=[], wait_s=FRAME_S + late_s) == vote
 
 
 @pytest.mark.parametrize("age_s", [-HAIR_S, 0.5 + HAIR_S, math.inf, math.nan])
-def test_x2_news_that_is_not_fresh_is_ignored(new, age_s):
+def test_x2_status_that_is_not_fresh_is_ignored(new, age_s):
     assert new.step(UP, says=[(age_s, "idle")]) == "idle other_channel_silent"
     assert new.step(UP, says=[(age_s, "idle"), (0.5, "idle")]) == "idle"
 
 
 @pytest.mark.parametrize(("age_s", "vote"), [(HAIR_S, "clear"), (0.0, "scanning")])
-def test_x2_overtaken_news_is_ignored_but_news_of_the_same_challenge_is_not(granted, age_s, vote):
+def test_x2_overtaken_status_is_ignored_but_status_of_the_same_challenge_is_not(granted, age_s, vote):
     assert granted.step(says=[(0.0, "clear"), (age_s, "fault")]) == vote
 
 
@@ -291,13 +292,13 @@ def test_r3_a_malformed_verdict_is_a_fault_beside_the_radars_own(granted, cells)
 
 @pytest.mark.parametrize("cells", ["oeo", "opo", "o!o", "oo", "oooo"])
 def test_r4_k6_a_failed_test_abandons_the_scan(granted, cells):
-    assert granted.step(west=[{"test": ChainTest(1, seen(cells))}, {}]) == "fault self_test_failed"
+    assert granted.step(west=[{"test": InjectedTest(1, seen(cells))}, {}]) == "fault self_test_failed"
     assert granted.step() == "fault self_test_failed"
 
 
 def test_r4_a_failed_test_outside_a_scan_untests_the_radar_and_spoils_no_later_scan(new):
     new.step(UP)
-    assert new.step(UP, west=[{"test": ChainTest(1, EMPTY)}]) == "idle self_test_failed"
+    assert new.step(UP, west=[{"test": InjectedTest(1, EMPTY)}]) == "idle self_test_failed"
     assert new.steps(4) == ["scanning", *EARNED_ANEW]
 
 
@@ -312,11 +313,11 @@ def test_r4_a_failed_test_outside_a_scan_untests_the_radar_and_spoils_no_later_s
     ],
 )
 def test_r4_only_a_noticed_echo_vouches_for_a_radar(new, verdict, vote):
-    assert new.step(UP, west=[{"test": ChainTest(1, verdict)}]) == vote
+    assert new.step(UP, west=[{"test": InjectedTest(1, verdict)}]) == vote
 
 
 def test_r4_an_inconclusive_test_takes_nothing_away(granted):
-    assert granted.step(west=[{"test": ChainTest(1, seen("e?e"))}]) == "clear"
+    assert granted.step(west=[{"test": InjectedTest(1, seen("e?e"))}]) == "clear"
 
 
 @pytest.mark.parametrize(("late_s", "vote"), [(0.0, "clear"), (HAIR_S, "fault self_test_failed")])
@@ -421,7 +422,7 @@ def test_k3_a_silent_channel_does_not_say_clear(scan):
 def test_k6_conditions_that_fall_due_together_are_all_remembered(granted):
     granted.hold(1.5, **NOT_FOLLOWING)
     granted.hold(0.375, own_relay_open=True, **NOT_FOLLOWING)
-    granted.step(own_relay_open=True, west=[{"test": ChainTest(0, EMPTY)}], **NOT_FOLLOWING)
+    granted.step(own_relay_open=True, west=[{"test": InjectedTest(0, EMPTY)}], **NOT_FOLLOWING)
     assert granted.step() == "fault channels_disagree relay_stuck_open self_test_failed"
 
 
@@ -459,7 +460,7 @@ def test_k9_the_other_relay_must_open_again_after_each_permit(granted):
 # 5. The proof
 
 
-def test_p1_troubles_are_named_even_at_rest(new):
+def test_p1_fault_conditions_are_named_even_at_rest(new):
     vote = new.step(UP, west=None, east=[{"test": None}], says=[])
     assert vote == "idle other_channel_silent radar_silent self_test_failed"
 
@@ -489,7 +490,7 @@ def test_p3_every_radar_must_give_clear_frames(make_channel, frames):
     assert drive.steps(frames) == ["scanning"] * (frames - 1) + ["clear"]
 
 
-@pytest.mark.parametrize("unproven", [None, ChainTest(1, seen("e?e"))])
+@pytest.mark.parametrize("unproven", [None, InjectedTest(1, seen("e?e"))])
 @pytest.mark.parametrize(("tested_frame", "vote"), [(0, "scanning"), (1, "clear"), (3, "clear")])
 def test_p3_a_grant_is_earned_only_with_a_passed_test_among_its_frames(scan, unproven, tested_frame, vote):
     for frame in range(4):
@@ -533,18 +534,18 @@ def test_p4_probably_empty_keeps_a_grant_but_earns_none(scan):
     assert set(scan.steps(5, **marginal)) == {"clear"}
 
 
-@pytest.mark.parametrize("reason", sorted(DAZZLE))
-def test_p6_dazzle_is_a_fault_unless_a_train_or_an_obstacle_explains_it(scan, reason):
-    dazzled = seen("???", reason)
-    assert scan.step(west=dazzled) == f"fault {reason}"
-    assert set(scan.step(west=dazzled, east=CAR).split()) == {"occupied", "obstacle", reason}
+@pytest.mark.parametrize("reason", sorted(SATURATION))
+def test_p6_saturation_is_a_fault_unless_a_train_or_an_obstacle_explains_it(scan, reason):
+    saturated = seen("???", reason)
+    assert scan.step(west=saturated) == f"fault {reason}"
+    assert set(scan.step(west=saturated, east=CAR).split()) == {"occupied", "obstacle", reason}
     assert scan.steps(10)[-1] == "clear"
-    assert set(scan.steps(3, west=dazzled)[-1].split()) == {"occupied", "not_proven", reason}
-    assert scan.start().step(west=dazzled) == f"fault {reason}"
+    assert set(scan.steps(3, west=saturated)[-1].split()) == {"occupied", "not_proven", reason}
+    assert scan.start().step(west=saturated) == f"fault {reason}"
 
 
-def test_p6_every_sign_of_dazzle_at_once_is_still_dazzle(granted):
-    assert granted.step(west=seen("???", *DAZZLE)).startswith("occupied")
+def test_p6_every_sign_of_saturation_at_once_is_still_saturation(granted):
+    assert granted.step(west=seen("???", *SATURATION)).startswith("occupied")
 
 
 # 6. The vote

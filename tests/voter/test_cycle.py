@@ -9,7 +9,7 @@ import pytest
 from msgspec.structs import force_setattr, replace
 
 from cabinet.reset import reset_latches
-from crossing.injected_target import chosen_cell, probe_cells
+from crossing.injected_target import chosen_cell, injection_cells
 from crossing.latch import MEMORY_BYTES, latch_path, read_latch
 from crossing.link.keys import CabinetKey
 from crossing.link.safety_layer import Network
@@ -45,12 +45,14 @@ class Rig:
         )
         self.line = SimulatedLine(self.board)
         self.network, self.key = Network.in_folder(Path(), site, ""), CabinetKey.new()
-        self.partner = self.station("voter B")
-        self.nodes = [(NodeLink(self.station(f"radar {r.id}")), probe_cells(site, r)) for r in site.radars]
+        self.partner = self.endpoint("voter B")
+        self.nodes = [
+            (NodeLink(self.endpoint(f"radar {r.id}")), injection_cells(site, r)) for r in site.radars
+        ]
         self.start()
 
-    def station(self, name):
-        return self.ether.station(self.network, self.network.keyring(self.key, name))
+    def endpoint(self, name):
+        return self.ether.endpoint(self.network, self.network.keyring(self.key, name))
 
     def start(self):
         def make_channel(rules):
@@ -63,7 +65,7 @@ class Rig:
             "a",
             make_channel=make_channel,
             board=DconBoard(self.site.boards.a, self.line),
-            station=self.station("voter A"),
+            endpoint=self.endpoint("voter A"),
             latch=self.latch,
             clock=self.line.now_s,
         )
@@ -162,7 +164,7 @@ def test_other_channel_counts_only_while_it_answers_this_ones_challenges(clear):
     assert (outcome.vote.reasons, outcome.energised) == ({Reason.OTHER_CHANNEL_SILENT}, False)
 
 
-def test_echo_found_in_another_cell_than_the_voter_chose_never_energises(rig):
+def test_injected_target_found_in_another_cell_than_the_voter_chose_never_energises(rig):
     rig.echo_shift = 1
     outcome, ever_on = rig.close_barriers()
     assert (outcome.vote.reasons, ever_on) == ({Reason.SELF_TEST_FAILED}, False)

@@ -114,9 +114,9 @@ def test_full_disk_keeps_the_latch_for_a_restarted_voter_and_stores_it_later(pat
         second = LatchKeeper(path, memory)
         second.sync()
     assert (second.recall(), read_latch(path).reasons) == ((WELDED, False), frozenset())
-    assert "in memory only" in second.trouble
+    assert "in memory only" in second.fault_condition
     second.sync()
-    assert (after_reboot(path), second.trouble) == ((WELDED, False), "")
+    assert (after_reboot(path), second.fault_condition) == ((WELDED, False), "")
 
 
 def test_hung_disk_does_not_hold_up_the_cycle(path, monkeypatch):

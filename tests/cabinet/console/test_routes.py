@@ -26,7 +26,7 @@ class Client:
 
     def __init__(self, watch, folder, token="", orders=None):
         self.now_s = 0.0
-        history = History(folder / "events.sqlite", watch.lookout.site)
+        history = History(folder / "events.sqlite", watch.crossing_state.site)
         self._app = Console(watch, history, lambda: self.now_s, orders).app(token)
 
     def ask(self, path, headers=(), body=None):
@@ -92,7 +92,7 @@ def test_lost_recorder_is_an_alarm(client):
     assert "lxradar_recorder_up 0.0" in client.ask("/metrics").text
 
 
-def test_lasting_wear_is_warned_of_and_a_passing_dip_is_not(watch):
+def test_lasting_loss_of_margin_is_warned_of_and_a_passing_dip_is_not(watch):
     watch.take(Batch(0.0, [], [("west", profile(1.0, 1.0))] * 5, []))
     assert watch.warnings == ()
     watch.take(Batch(0.0, [], [("west", profile(1.0, 1.0))] * 20, []))

@@ -1,19 +1,21 @@
 import pytest
 
-from cabinet.recorder.event_detector import Chronicle
-from cabinet.state.crossing_state import Lookout
+from cabinet.recorder.event_detector import EventDetector
+from cabinet.state.crossing_state import CrossingState
 from crossing.verdict import Obstacle, Reason, Verdict
 
 
 @pytest.fixture
-def chronicle(site, network):
-    return Chronicle(Lookout(site, network), last_closure=41)
+def event_detector(site, network):
+    return EventDetector(CrossingState(site, network), last_closure=41)
 
 
 @pytest.fixture
-def tell(chronicle, telegrams):
+def tell(event_detector, telegrams):
     def hear(*given, **keys):
-        return [entry for time_s, each in telegrams(*given, **keys) for entry in chronicle.hear(each, time_s)]
+        return [
+            entry for time_s, each in telegrams(*given, **keys) for entry in event_detector.hear(each, time_s)
+        ]
 
     return hear
 
@@ -57,19 +59,19 @@ def test_each_change_is_told_once(tell):
     assert gists(latched, "fault") == [("voter A", "latched")]
 
 
-def test_traffic_is_no_event_but_an_obstacle_during_a_closure_is_pictured(tell):
+def test_traffic_is_no_event_but_an_obstacle_during_a_closure_gets_a_snapshot(tell):
     car = Verdict(b"\1\2\2\0", obstacles=(Obstacle(3.0, 2.0, 5.0),))
     assert not gists(tell(0.0, "idle", verdict=car), "obstacle", "picture")
     entries = tell(0.1, "occupied", verdict=car) + tell(0.2, "occupied", verdict=car)
     assert gists(entries, "obstacle") == [("radar west", "seen"), ("radar east", "seen")]
-    (picture,) = (entry.data for entry in entries if entry.kind == "picture")
-    assert picture.radars["west"].cells == car.cells
-    assert picture.obstacles[0].x_m == pytest.approx(3.0)
+    (snapshot,) = (entry.data for entry in entries if entry.kind == "picture")
+    assert snapshot.radars["west"].cells == car.cells
+    assert snapshot.obstacles[0].x_m == pytest.approx(3.0)
 
 
-def test_silence_is_a_fault_once_and_its_end_is_told(tell, chronicle):
+def test_silence_is_a_fault_once_and_its_end_is_told(tell, event_detector):
     tell(0.0, "idle")
-    assert chronicle.judge_silence(0.4) == []
-    assert len(gists(chronicle.judge_silence(0.6), "fault")) == 4
-    assert chronicle.judge_silence(0.7) == []
+    assert event_detector.judge_silence(0.4) == []
+    assert len(gists(event_detector.judge_silence(0.6), "fault")) == 4
+    assert event_detector.judge_silence(0.7) == []
     assert ("radar west", "mended") in gists(tell(0.8, "idle"), "fault")

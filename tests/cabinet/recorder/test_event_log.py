@@ -9,11 +9,11 @@ from contextlib import closing
 import pytest
 
 from cabinet.console.history import History
-from cabinet.recorder import log_writer as scribe_module
+from cabinet.recorder import log_writer
 from cabinet.recorder.event_log import Selection, read_log
 from cabinet.recorder.events import Entry, Kind
 from cabinet.recorder.external_events import Resets
-from cabinet.recorder.log_writer import Scribe
+from cabinet.recorder.log_writer import LogWriter
 from cabinet.reset import reset_latches
 from crossing.errors import InputError
 
@@ -22,7 +22,7 @@ KILLER = """
 import os, random, sys, time
 from pathlib import Path
 from cabinet.recorder.events import Entry, Kind
-from cabinet.recorder.log_writer import Scribe, software_version
+from cabinet.recorder.log_writer import LogWriter, software_version
 from crossing.site import load_site
 
 site, chance = load_site(Path(sys.argv[2])), random.Random(1)
@@ -30,11 +30,11 @@ software_version()
 for life in range(100):
     ours, theirs = os.pipe()
     if not (pid := os.fork()):
-        scribe = Scribe(Path(sys.argv[1]), site, "")
+        writer = LogWriter(Path(sys.argv[1]), site, "")
         while True:
-            scribe.add([Entry(0.0, Kind.DECISION, "voter A", "idle", "x" * 2000)] * 3)
-            assert scribe.flush()
-            os.write(theirs, f"{scribe.acknowledged} {scribe.head}\\n".encode())
+            writer.add([Entry(0.0, Kind.DECISION, "voter A", "idle", "x" * 2000)] * 3)
+            assert writer.flush()
+            os.write(theirs, f"{writer.acknowledged} {writer.head}\\n".encode())
     os.close(theirs)
     with open(ours) as acknowledgements:
         first = acknowledgements.readline()
@@ -47,15 +47,15 @@ for life in range(100):
 
 @pytest.fixture
 def path(tmp_path, hostile_site):
-    scribe = Scribe(tmp_path / "events.sqlite", hostile_site, "")
-    scribe.add(
+    writer = LogWriter(tmp_path / "events.sqlite", hostile_site, "")
+    writer.add(
         [
             Entry(1.0, Kind.CLOSURE, "cabinet", "begun", "barriers down", closure=1),
             Entry(1.5, Kind.DECISION, "voter A", "fault", "-2+3;@SUM(A1)", ("radar_silent", "jammed"), 1),
             Entry(2.0, Kind.CLOSURE, "cabinet", "fault", "fault", closure=1, data={"a": 1}),
         ]
     )
-    scribe.close()
+    writer.close()
     return tmp_path / "events.sqlite"
 
 
@@ -69,7 +69,7 @@ def test_log_holds_all_that_was_acknowledged_through_a_hundred_kills_and_marks_e
     path = tmp_path / "events.sqlite"
     command = [sys.executable, "-c", KILLER, path, configs / "two-radars.toml"]
     told = subprocess.run(command, cwd=configs.parent, capture_output=True, text=True, check=True).stdout
-    Scribe(path, site, "").close()
+    LogWriter(path, site, "").close()
     with read_log(path) as log:
         result = log.verify()
         held = {f"{row.id} {row.hash}" for row in log.rows(Selection())}
@@ -79,10 +79,10 @@ def test_log_holds_all_that_was_acknowledged_through_a_hundred_kills_and_marks_e
 
 
 def test_closure_that_a_killed_recorder_left_open_is_ended_as_interrupted(path, hostile_site):
-    killed = Scribe(path, hostile_site, "")
+    killed = LogWriter(path, hostile_site, "")
     killed.add([Entry(3.0, Kind.CLOSURE, "cabinet", "begun", "", closure=2)])
     killed.flush()
-    Scribe(path, hostile_site, "").close()
+    LogWriter(path, hostile_site, "").close()
     with read_log(path) as log:
         assert [row.state for row in log.rows(Selection(closure=2))] == ["begun", "ended", "interrupted"]
         assert log.verify().gaps == 1
@@ -118,30 +118,30 @@ def test_log_cut_short_with_care_is_found_by_a_hash_noted_elsewhere(cli, path):
 
 
 def test_events_wait_while_the_disk_is_full_and_what_overflows_is_a_gap(path, site, monkeypatch):
-    monkeypatch.setattr(scribe_module, "MAX_WAITING", 5)
-    scribe = Scribe(path, site, "")
-    scribe.flush()
-    acknowledged = scribe.acknowledged
-    scribe._connection.execute("PRAGMA max_page_count = 1")
-    scribe.add([Entry(0.0, Kind.FAULT, "radar west", "fault", "x" * 9000)] * 8)
-    assert not scribe.flush()
-    assert (scribe.acknowledged, "full" in scribe.trouble) == (acknowledged, True)
-    scribe._connection.execute("PRAGMA max_page_count = 1000")
-    assert scribe.flush()
-    assert (scribe.acknowledged, scribe.trouble) == (acknowledged + 6, "")
-    assert scribe.log.newest().text.startswith("3 events were lost")
-    assert scribe.log.verify().findings == []
-    scribe.close()
+    monkeypatch.setattr(log_writer, "MAX_WAITING", 5)
+    writer = LogWriter(path, site, "")
+    writer.flush()
+    acknowledged = writer.acknowledged
+    writer._connection.execute("PRAGMA max_page_count = 1")
+    writer.add([Entry(0.0, Kind.FAULT, "radar west", "fault", "x" * 9000)] * 8)
+    assert not writer.flush()
+    assert (writer.acknowledged, "full" in writer.fault_condition) == (acknowledged, True)
+    writer._connection.execute("PRAGMA max_page_count = 1000")
+    assert writer.flush()
+    assert (writer.acknowledged, writer.fault_condition) == (acknowledged + 6, "")
+    assert writer.log.newest().text.startswith("3 events were lost")
+    assert writer.log.verify().findings == []
+    writer.close()
 
 
 def test_reset_is_recorded_once_across_restarts(path, site):
     reset_latches(path.parent, site.name, "relay replaced")
     for expected in (["relay replaced"], []):
-        scribe = Scribe(path, site, "")
-        entries = list(Resets(path.parent / "resets.jsonl", scribe.log).news(0.0))
+        writer = LogWriter(path, site, "")
+        entries = list(Resets(path.parent / "resets.jsonl", writer.log).news(0.0))
         assert [entry.data.reason for entry in entries] == expected
-        scribe.add(entries)
-        scribe.close()
+        writer.add(entries)
+        writer.close()
 
 
 @pytest.mark.parametrize(
@@ -181,7 +181,7 @@ def test_foreign_or_newer_log_is_refused_and_left_as_it_is(cli, path, site, spoi
     status, _, errors = cli("events", path)
     assert (status, words in errors) == (2, True)
     with pytest.raises(InputError, match=words):
-        Scribe(path, site, "")
+        LogWriter(path, site, "")
     assert path.read_bytes() == before
 
 
@@ -194,7 +194,7 @@ def test_bad_time_and_missing_log_are_refused(cli, path, tmp_path):
 def test_log_of_the_first_format_still_verifies_and_is_drawn(configs, site, tmp_path):
     path = tmp_path / "events.sqlite"
     edit(path, (configs.parent / "tests" / "stored" / "format-1" / "events.sql").read_text(encoding="utf-8"))
-    Scribe(path, site, "").close()
+    LogWriter(path, site, "").close()
     with read_log(path) as log:
         assert log.verify().findings == []
     page = History(path, site).closure(1)

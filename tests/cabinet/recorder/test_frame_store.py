@@ -9,7 +9,7 @@ import pytest
 
 from cabinet.recorder import frame_store, spool
 from cabinet.recorder.frame_store import FrameStore
-from cabinet.recorder.retention import Shelf, stamp
+from cabinet.recorder.retention import Retention, stamp
 from cabinet.state.closure import Outcome
 from crossing.link.tap import RawFrame
 from crossing.recording.sigmf import open_recording
@@ -37,8 +37,8 @@ def play(folder, site, quota_bytes, number, outcome, frames=10):
     return store, store.close()
 
 
-def firsts(track):
-    return [int(frame.samples.flat[0]) for frame in track]
+def firsts(stream):
+    return [int(frame.samples.flat[0]) for frame in stream]
 
 
 def test_frames_are_kept_from_before_to_after_and_only_lost_ones_leave_a_gap(tmp_path, site):
@@ -72,7 +72,7 @@ def test_last_day_goes_last_and_strangers_are_left_alone(tmp_path):
     for name in (*names, "keep-me"):
         (tmp_path / name).mkdir()
         (tmp_path / name / "data").write_bytes(b"x")
-    assert list(Shelf(tmp_path).shrink_to(0, now)) == names
+    assert list(Retention(tmp_path).shrink_to(0, now)) == names
     assert [path.name for path in tmp_path.iterdir()] == ["keep-me"]
 
 
@@ -89,17 +89,17 @@ def test_next_recorder_finishes_a_torn_spool_once_the_disk_lets_it(tmp_path, sit
     (torn,) = tmp_path.glob("*.spool/1")
     torn.write_bytes(torn.read_bytes()[:-100])
     with monkeypatch.context() as patch:
-        patch.setattr(spool, "write_track", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
+        patch.setattr(spool, "write_stream", Mock(side_effect=OSError(errno.ENOSPC, "No space")))
         assert [entry.state for entry in FrameStore(tmp_path, site, 10**8).close()] == ["failed"]
     (kept,) = FrameStore(tmp_path, site, 10**8).close()
     (folder,) = tmp_path.iterdir()
     assert (kept.closure, folder.name.endswith("-interrupted")) == (7, True)
-    assert [len(track) for track in open_recording(folder / "during", site).values()] == [5, 4]
+    assert [len(stream) for stream in open_recording(folder / "during", site).values()] == [5, 4]
 
 
 @pytest.mark.parametrize("free_bytes", [0, frame_store.RESERVE_BYTES])
 def test_frames_leave_the_last_of_the_disk_to_the_latches(tmp_path, site, monkeypatch, free_bytes):
     monkeypatch.setattr(frame_store.shutil, "disk_usage", lambda path: SimpleNamespace(free=free_bytes))
     store, entries = play(tmp_path, site, 10**8, 1, Outcome.PERMITTED)
-    assert "of the disk is free" in store.trouble
+    assert "of the disk is free" in store.fault_condition
     assert (entries[0].state, size_of(tmp_path)) == ("failed", 0)

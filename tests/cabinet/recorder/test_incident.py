@@ -6,12 +6,12 @@ import time
 import pytest
 from msgspec.structs import replace
 
-from cabinet.recorder.event_detector import Chronicle
+from cabinet.recorder.event_detector import EventDetector
 from cabinet.recorder.frame_store import FrameStore
-from cabinet.recorder.log_writer import Scribe
+from cabinet.recorder.log_writer import LogWriter
 from cabinet.recorder.retention import baseline_path
 from cabinet.state.closure import Outcome
-from cabinet.state.crossing_state import Lookout
+from cabinet.state.crossing_state import CrossingState
 from crossing.link.tap import RawFrame
 from radar_node.baseline.file import Baseline, save_baseline, site_survey
 from sim.physics.synthesis import record
@@ -26,11 +26,14 @@ def recorded(tmp_path, hostile_site, network, telegrams, installation, baseline)
         site, state, start_s = hostile_site, tmp_path / "state", time.monotonic()
         named = Baseline(site_survey(site), baseline.radars)
         save_baseline(baseline_path(state, named.digest), named)
-        scribe = Scribe(state / "events.sqlite", site, named.digest)
-        chronicle, store = Chronicle(Lookout(site, network), 0), FrameStore(state / "recordings", site, 10**8)
+        writer = LogWriter(state / "events.sqlite", site, named.digest)
+        event_detector, store = (
+            EventDetector(CrossingState(site, network), 0),
+            FrameStore(state / "recordings", site, 10**8),
+        )
         for step, each in enumerate(("idle", decision, decision, decision, "idle")):
             for time_s, telegram in telegrams(start_s + (step - 1) * 0.3, each):
-                scribe.add(chronicle.hear(telegram, time_s))
+                writer.add(event_detector.hear(telegram, time_s))
         store.begin(1, start_s)
         scene = Scene(format=1, name="Car", duration_s=0.9)
         scene = replace(scene, objects=(SceneObject(kind="car", position_m=(3.0, 2.5)),))
@@ -38,8 +41,8 @@ def recorded(tmp_path, hostile_site, network, telegrams, installation, baseline)
             for f in frames:
                 store.keep(index, RawFrame(f.number, start_s + f.time_s, f.samples.tobytes(), f.number))
         store.end(Outcome.OCCUPIED, start_s + 0.9)
-        scribe.add(store.close())
-        scribe.close()
+        writer.add(store.close())
+        writer.close()
         return state
 
     return make

@@ -74,8 +74,8 @@ def test_nothing_listens_on_tcp_without_a_remote_node_and_then_on_loopback_by_de
         ("", "", "no keys are needed"),
         ('node = { host = "mast", port = 1 }', "", "no IP address"),
         ('node = { host = "0.0.0.0", port = 1 }', "", "names no one computer"),
-        ('node = { host = "192.0.2.1", port = 1 }', "", "some stations are on loopback"),
-        ("node = { port = 24701 }", "", "two stations listen"),
+        ('node = { host = "192.0.2.1", port = 1 }', "", "some link endpoints are on loopback"),
+        ("node = { port = 24701 }", "", "two link endpoints listen"),
         ("", "own_relay_input = 0", "request_input and own_relay_input are the same"),
     ],
 )

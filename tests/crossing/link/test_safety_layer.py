@@ -35,7 +35,7 @@ def hear(network):
     def hear(*frames, limit=16, disordered_too=False):
         """The sequence numbers that a voter believes of these frames from the west node, and its counters."""
         link = SimulatedLink()
-        voter = link.station(network, network.keyring(KEY, VOTER))
+        voter = link.endpoint(network, network.keyring(KEY, VOTER))
         for each in frames:
             link.deliver(WEST, VOTER, each)
         telegrams = voter.receive(WEST, VerdictTelegram, limit, disordered_too)
@@ -76,7 +76,7 @@ def test_insertion_of_a_telegram_meant_for_the_other_voter_is_rejected(network, 
 
 
 @pytest.mark.parametrize("impostor", [EAST, "voter B", LISTENER])
-def test_masquerade_fails_with_every_key_that_another_station_holds(network, frame, hear, impostor):
+def test_masquerade_fails_with_every_key_that_another_endpoint_holds(network, frame, hear, impostor):
     keys = network.keyring(KEY, impostor).shared.values()
     forged = [frame(99, {VOTER: key}) for key in keys]
     assert hear(frame(1), *forged, frame(2)) == ([1, 2], {LinkError.FORGED: len(keys)})
@@ -109,7 +109,7 @@ def test_flood_is_counted_and_read_no_further_than_the_limit(frame, hear):
     assert hear(*map(frame, range(1, 50)), limit=3) == ([1, 2, 3], {LinkError.FLOODED: 1})
 
 
-def test_keys_do_not_depend_on_where_a_station_runs_and_are_never_printed(network):
+def test_keys_do_not_depend_on_where_an_endpoint_runs_and_are_never_printed(network):
     keys = network.keyring(KEY, WEST)
     assert keys == replace(network, baseline_digest="later").keyring(KEY, WEST)
     assert (repr(keys), repr(KEY)) == ("Keyring('radar west')", "CabinetKey()")

@@ -15,7 +15,7 @@ from crossing.errors import InputError
 from crossing.link import sockets
 from crossing.link.keys import CabinetKey
 from crossing.link.safety_layer import LISTENER, Network, Peer
-from crossing.link.sockets import check_can_listen, open_sockets, open_station
+from crossing.link.sockets import check_can_listen, open_endpoint, open_sockets
 from crossing.link.telegram import MAX_TELEGRAM_BYTES, Header, LinkError, VerdictTelegram, encode
 from crossing.site import Endpoint
 from crossing.verdict import Verdict
@@ -53,8 +53,8 @@ def raw(stack):
     return raw
 
 
-def station(stack, network, name, keys=None):
-    return stack.enter_context(open_station(network, keys or network.keyring(KEY, name)))
+def endpoint(stack, network, name, keys=None):
+    return stack.enter_context(open_endpoint(network, keys or network.keyring(KEY, name)))
 
 
 def send(node, size=1):
@@ -71,17 +71,17 @@ def genuine(network, sequence):
 
 
 def test_waiting_names_only_the_sources_asked_for_that_have_a_frame_and_takes_none(stack, network):
-    node = station(stack, network, WEST)
+    node = endpoint(stack, network, WEST)
     voter = stack.enter_context(open_sockets(network, network.keyring(KEY, VOTER)))
-    assert not heard(voter.station) + voter.station.receive("radar east", VerdictTelegram, 9)
+    assert not heard(voter.endpoint) + voter.endpoint.receive("radar east", VerdictTelegram, 9)
     assert voter.await_frames([WEST], -1.0) == []
     assert until(lambda: send(node) or voter.await_frames([WEST, "radar east"], 0.01)) == [WEST]
     assert voter.await_frames(["radar east"], 0.001) == voter.await_frames([], 0.001) == []
-    assert heard(voter.station)
+    assert heard(voter.endpoint)
 
 
 def test_reading_is_bounded_and_loses_nothing(stack, network):
-    node, voter = station(stack, network, WEST), station(stack, network, VOTER)
+    node, voter = endpoint(stack, network, WEST), endpoint(stack, network, VOTER)
     numbers = until(lambda: send(node) or heard(voter, 1))
     for _ in range(20):
         send(node)
@@ -94,7 +94,7 @@ def test_reading_is_bounded_and_loses_nothing(stack, network):
 
 
 def test_listener_that_stops_reading_holds_up_neither_sender_nor_voter(stack, network):
-    node, voter, listener = (station(stack, network, name) for name in (WEST, VOTER, LISTENER))
+    node, voter, listener = (endpoint(stack, network, name) for name in (WEST, VOTER, LISTENER))
     for each in (voter, listener):
         until(lambda each=each: send(node) or heard(each))
     for _ in range(300):
@@ -114,7 +114,7 @@ def test_listener_that_stops_reading_holds_up_neither_sender_nor_voter(stack, ne
 )
 def test_oversized_message_is_counted_and_the_link_comes_back(stack, network, raw, monkeypatch, parts, error):
     monkeypatch.setattr(sockets, "REDIAL_AFTER_S", 0.3)
-    node, voter = raw(zmq.PUB), station(stack, network, VOTER)
+    node, voter = raw(zmq.PUB), endpoint(stack, network, VOTER)
     node.bind(network.nodes["west"].address)
     until(lambda: node.send(genuine(network, 1)) or heard(voter))
     node.send_multipart(parts)
@@ -123,7 +123,11 @@ def test_oversized_message_is_counted_and_the_link_comes_back(stack, network, ra
 
 
 def test_flood_neither_grows_memory_nor_crowds_out_another_node(stack, network, raw):
-    flooder, east, voter = raw(zmq.PUB), station(stack, network, "radar east"), station(stack, network, VOTER)
+    flooder, east, voter = (
+        raw(zmq.PUB),
+        endpoint(stack, network, "radar east"),
+        endpoint(stack, network, VOTER),
+    )
     flooder.hwm = 8
     flooder.bind(network.nodes["west"].address)
     until(lambda: flooder.send(genuine(network, 1)) or heard(voter))
@@ -149,18 +153,18 @@ def remote(stack, network):
     def at(address):
         return replace(network, nodes=network.nodes | {"west": Peer(WEST, address)})
 
-    node = station(stack, at("tcp://127.0.0.1:*"), WEST)
+    node = endpoint(stack, at("tcp://127.0.0.1:*"), WEST)
     return node, at(node._transport._publishers[0].last_endpoint.decode())
 
 
 def test_tcp_serves_only_the_allowed_keys(stack, remote, raw):
     node, network = remote
     keys = network.keyring(KEY, LISTENER)
-    stranger = station(stack, network, LISTENER, structs.replace(keys, curve_secret=b"s" * 32))
+    stranger = endpoint(stack, network, LISTENER, structs.replace(keys, curve_secret=b"s" * 32))
     plain = raw(zmq.SUB)
     plain.subscribe(b"")
     plain.connect(network.nodes["west"].address)
-    voter = station(stack, network, VOTER)
+    voter = endpoint(stack, network, VOTER)
     for _ in range(50):
         assert not heard(stranger)
         until(lambda: send(node) or heard(voter))
@@ -173,7 +177,7 @@ def test_tcp_hears_nothing_from_a_server_without_the_nodes_key(stack, remote):
     expects_another = structs.replace(
         keys, curve_public=keys.curve_public | {WEST: keys.curve_public["radar east"]}
     )
-    wary, listener = station(stack, network, VOTER, expects_another), station(stack, network, LISTENER)
+    wary, listener = endpoint(stack, network, VOTER, expects_another), endpoint(stack, network, LISTENER)
     for _ in range(50):
         assert not heard(wary)
         until(lambda: send(node) or heard(listener))

@@ -53,7 +53,7 @@ def test_every_flipped_bit_and_every_truncation_is_corrupt():
     assert set(map(outcome, flips(FRAME) + [FRAME[:n] for n in range(len(FRAME))])) == {LinkError.CORRUPT}
 
 
-def test_no_flipped_bit_under_a_mended_crc_changes_what_is_believed():
+def test_no_flipped_bit_under_a_repaired_crc_changes_what_is_believed():
     believed = [
         each for each in map(outcome, map(with_crc, flips(FRAME[:-4]))) if not isinstance(each, LinkError)
     ]
@@ -66,7 +66,7 @@ def test_other_version_and_oversized_frame_are_told_apart():
     assert outcome(with_crc(bytes(MAX_TELEGRAM_BYTES))) is LinkError.OVERSIZED
 
 
-def test_header_must_name_the_station_that_sealed_it():
+def test_header_must_name_the_endpoint_that_sealed_it():
     other = msgspec.msgpack.encode(msgspec.structs.replace(STATUS, header=Header("radar east", 1, "", "")))
     assert outcome(seal(other, "radar west", KEYS)) is LinkError.WRONG_SOURCE
 

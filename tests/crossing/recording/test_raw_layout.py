@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from crossing.recording.sigmf import open_track
+from crossing.recording.sigmf import open_stream
 
 WAVEFORM = """
 [waveform]
@@ -34,7 +34,7 @@ def imported(cli, tmp_path):
         meta = tmp_path / "out" / "radar.sigmf-meta"
         status, _, errors = cli("import", path, "--layout", layout, "-o", meta, "--force", *options)
         assert meta.exists() if status == 0 else status == 2
-        return ([frame.samples for frame in open_track(meta)] if status == 0 else None), errors
+        return ([frame.samples for frame in open_stream(meta)] if status == 0 else None), errors
 
     return run
 
@@ -84,7 +84,7 @@ def test_text_as_programs_and_spreadsheets_save_it(imported, tmp_path, head, row
     assert np.array_equal(imported(path, PLAIN + "full_scale = 1.0")[0], COUNTS)
 
 
-def test_swapped_i_and_q_get_a_warning_and_its_mend_works(imported, tmp_path):
+def test_swapped_i_and_q_get_a_warning_and_its_remedy_works(imported, tmp_path):
     np.save(path := tmp_path / "a.npy", COUNTS * [1, -1])
     assert "I and Q look swapped in receiver 0, 1" in (errors := imported(path)[1])
     assert "set swap_iq = true" in errors

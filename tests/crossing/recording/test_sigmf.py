@@ -8,7 +8,7 @@ import sigmf
 
 from crossing.errors import InputError
 from crossing.frame import Frame
-from crossing.recording.sigmf import live_format, open_recording, open_track, write_track
+from crossing.recording.sigmf import live_format, open_recording, open_stream, write_stream
 
 ORIGIN = datetime(2026, 1, 15, tzinfo=UTC)
 
@@ -22,7 +22,7 @@ def frames(site):
 @pytest.fixture
 def folder(tmp_path, site, frames):
     for radar in site.radars:
-        write_track(tmp_path / f"{radar.id}.sigmf-meta", live_format(site, radar), frames, ORIGIN)
+        write_stream(tmp_path / f"{radar.id}.sigmf-meta", live_format(site, radar), frames, ORIGIN)
     return tmp_path
 
 
@@ -48,13 +48,13 @@ def test_the_sigmf_library_reads_what_is_written(folder, frames):
 
 def test_undated_frames_follow_at_the_frame_interval(folder):
     edit(folder, lambda document: document.update(captures=[]))
-    assert list(open_track(folder / "west.sigmf-meta").times_s()) == [0.0, 0.1, 0.2]
+    assert list(open_stream(folder / "west.sigmf-meta").times_s()) == [0.0, 0.1, 0.2]
 
 
 def test_float_samples_are_read(folder, frames):
     edit(folder, lambda document: document["global"].update({"core:datatype": "cf32_le"}))
     np.array([frame.samples for frame in frames], "<f4").tofile(folder / "west.sigmf-data")
-    np.testing.assert_array_equal(list(open_track(folder / "west.sigmf-data"))[2].samples, frames[2].samples)
+    np.testing.assert_array_equal(list(open_stream(folder / "west.sigmf-data"))[2].samples, frames[2].samples)
 
 
 @pytest.mark.parametrize(
@@ -101,11 +101,11 @@ def test_metadata_is_read_as_editors_save_it(folder, encoding):
     path = folder / "west.sigmf-meta"
     text = path.read_text().replace('"core:version"', '"core:description": "Bahnübergang", "core:version"')
     path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert list(open_track(path).times_s()) == [0.0, 0.1, 0.4]
+    assert list(open_stream(path).times_s()) == [0.0, 0.1, 0.4]
 
 
 def lengthen(folder, count):
-    """Makes the west track so many dated frames of zeros."""
+    """Makes the west stream so many dated frames of zeros."""
     dates = (ORIGIN + timedelta(seconds=index / 10) for index in range(count))
     captures = [{"core:sample_start": 2048 * n, "core:datetime": d.isoformat()} for n, d in enumerate(dates)]
     edit(folder, lambda document: document.update(captures=captures))
@@ -116,4 +116,4 @@ def test_bad_capture_far_into_the_file_is_named_by_its_number(folder):
     lengthen(folder, 1000)
     edit(folder, lambda document: document["captures"][900].update({"core:datetime": 5}))
     with pytest.raises(InputError, match=r"captures.*\b901\b.*core:datetime"):
-        open_track(folder / "west.sigmf-meta")
+        open_stream(folder / "west.sigmf-meta")

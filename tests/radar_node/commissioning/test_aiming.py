@@ -46,5 +46,5 @@ def test_misplaced_reflector_is_pointed_out(bearing):
     ("fault", "state"),
     [({"kind": "reflector_gone"}, "no_reflector"), ({"kind": "gain", "gain_db": 30.0}, "clipping")],
 )
-def test_radar_in_trouble_is_not_called_aimed(bearing, fault, state):
+def test_radar_with_a_fault_is_not_called_aimed(bearing, fault, state):
     assert bearing(False, **fault)[0].state == state

@@ -28,8 +28,8 @@ def frames(formats, numbers):
 def test_recording_shows_lost_frames_and_not_late_ones(site, formats, tmp_path):
     captured = record(frames(formats, [7, 8, 9, 11, 12, 13]), formats, 0.6, tmp_path)
     assert (captured["east"].frames, captured["east"].lost) == (5, 1)
-    track = open_recording(tmp_path, site)["east"]
-    assert [(frame.number, frame.samples.max()) for frame in track] == [
+    stream = open_recording(tmp_path, site)["east"]
+    assert [(frame.number, frame.samples.max()) for frame in stream] == [
         (0, 7),
         (1, 8),
         (2, 9),

@@ -16,11 +16,11 @@ from sim.scenes.scene import Fault, Scene, SceneObject
 @pytest.fixture
 def survey(site, installation):
     def make(name, seed, duration_s=1.0, alter=lambda frame: frame, **keys):
-        tracks = record(
+        streams = record(
             site, installation, Scene(format=1, name=name, duration_s=duration_s, seed=seed, **keys)
         )
         return Survey(
-            name, {r.id: (live_format(site, r), list(map(alter, tracks[r.id]))) for r in site.radars}
+            name, {r.id: (live_format(site, r), list(map(alter, streams[r.id]))) for r in site.radars}
         )
 
     return make
@@ -68,7 +68,7 @@ def test_recordings_that_all_lack_the_reflector_are_refused(site, survey):
         commission(site, [survey("gone", seed, faults=(Fault(kind="reflector_gone"),)) for seed in (1, 2)])
 
 
-def test_range_error_is_refused_with_the_offset_that_would_mend_it(site, survey):
+def test_range_error_is_refused_with_the_offset_that_would_repair_it(site, survey):
     x_m, y_m = site.radars[0].plan(0.4, -14.0)
     moved = Fault(kind="reflector_displaced", radar="west", shift_m=(x_m + 2.5, y_m + 0.7))
     with pytest.raises(InputError, match=r"shows at 15\.3\d m.*range_offset_m = 0\.[34]"):

@@ -10,7 +10,7 @@ from crossing.errors import InputError
 from crossing.frame import FrameFormat
 from crossing.recording.sigmf import live_format
 from crossing.serial_line import DeviceError
-from hil.emulators.device import SimulatedLine, Tampered
+from hil.emulators.device import FaultInjectedDevice, SimulatedLine
 from hil.emulators.position2go import P2G_FMCW, P2G_FW, Position2GoEmulator
 from radar_node.drivers.position2go.driver import Position2Go
 from radar_node.front_end import front_end_for
@@ -20,7 +20,7 @@ SAMPLES = np.random.default_rng(1).integers(-2048, 2048, (16, 128, 2, 2), np.int
 
 def rig(site, echoes=lambda time_s: SAMPLES, image=P2G_FW):
     emulator = Position2GoEmulator(site.waveform, echoes, image)
-    line = SimulatedLine(Tampered(emulator))
+    line = SimulatedLine(FaultInjectedDevice(emulator))
     return Position2Go(live_format(site, site.radars[0]), line), line, emulator
 
 

@@ -105,9 +105,9 @@ def test_bursts_from_faint_to_strong_in_every_channel(frame_format):
         place = [rng.choice([0, size - 1, rng.integers(size)]) for size in samples.shape]
         samples[tuple(place[: rng.integers(2, 5)])] += counts
         expected, share = excised(samples)
-        mended = conditioner.condition(samples)
+        repaired = conditioner.condition(samples)
         assert conditioner.excised_share == pytest.approx(share, abs=1e-9)
-        np.testing.assert_allclose(mended, expected, atol=0.01)
+        np.testing.assert_allclose(repaired, expected, atol=0.01)
         shares.add(share > 0)
     assert shares == {False, frame_format.shape[0] >= 4}
 

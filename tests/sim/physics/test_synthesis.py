@@ -145,7 +145,7 @@ def test_the_oscillator_scales_every_range_by_up_to_10_ppm(site):
     assert (min(errors), max(errors)) == pytest.approx((-10e-6, 10e-6), rel=0.05)
 
 
-def test_gain_phase_and_creep_differ_between_recordings(site):
+def test_gain_phase_and_phase_drift_differ_between_recordings(site):
     installation = replace(bare(site), track=(replace(install(site, 0).track[0], rcs_m2=100.0),))
     clutter_m = site.radars[0].polar(installation.track[0].position_m)[0]
     reflector_m = site.radars[0].polar(site.radars[0].reference.position_m)[0]
@@ -310,10 +310,10 @@ def test_a_stuck_radar_delivers_old_frames_or_none(site, keys, expected):
 
 def test_lost_frames_leave_gaps_in_the_numbers(site):
     view = scene(faults=(Fault(kind="lost_frames", radar="east", share=0.7),), duration_s=30.0)
-    tracks = record(site, bare(site), view)
-    assert len(tracks["west"]) == 300
-    assert len(tracks["east"]) == pytest.approx(90, abs=25)
-    assert all(frame.time_s == pytest.approx(0.1 * frame.number) for frame in tracks["east"])
+    streams = record(site, bare(site), view)
+    assert len(streams["west"]) == 300
+    assert len(streams["east"]) == pytest.approx(90, abs=25)
+    assert all(frame.time_s == pytest.approx(0.1 * frame.number) for frame in streams["east"])
 
 
 def test_levels_agree_with_the_independent_recordings(shared):

@@ -73,8 +73,8 @@ def test_simulate_writes_the_frames_as_a_recording(site, write, run, tmp_path):
     path = write('fault = [{ kind = "silent", radar = "west", start_s = 0.1, end_s = 0.2 }]')
     run(path, installation=4)
     expected = record(site, install(site, 4), load_scene(path))
-    for name, track in open_recording(tmp_path / "out", site).items():
-        for found, frame in zip(track, expected[name], strict=True):
+    for name, stream in open_recording(tmp_path / "out", site).items():
+        for found, frame in zip(stream, expected[name], strict=True):
             assert (found.number, found.time_s) == (frame.number, frame.time_s)
             assert np.array_equal(found.samples, frame.samples)
 
