@@ -1,0 +1,1 @@
+"""What `import lxradar` exports. Take the names from `lxradar`: these modules may move."""
