@@ -12,8 +12,9 @@ from assurance.exhaustive.scenarios import SCENARIOS
 from assurance.exhaustive.search import Explorer
 from assurance.seeded_faults import SEEDED_FAULTS
 from assurance.simulation import modelled_cabinet, wired_cabinet
-from assurance.simulation.campaign import Tally, bound_after_none, cases
+from assurance.simulation.campaign import Tally, cases
 from assurance.simulation.script import Kind, draw_script
+from crossing.diagnostics.confidence import upper_bound
 from crossing.process.shutdown import shutdown_on_signal
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
@@ -117,7 +118,7 @@ def simulate(
     _say(f"{tally.permitted:,} permitted; in {tally.withdrawn:,} a danger arose during the permit")
     _say(f"longest reaction {tally.longest_reaction_s:.3f} s")
     _say(f"{len(tally.failures) - wrong} of {tally.fair:,} empty closures after recovery failed to clear")
-    _say(f"{wrong} wrong-side" + ("" if wrong else f"; 95 % bound {bound_after_none(tally.with_fault):.4g}"))
+    _say(f"{wrong} wrong-side" + ("" if wrong else f"; 95 % bound {upper_bound(0, tally.with_fault):.4g}"))
     raise typer.Exit(bool(tally.failures) or tally.with_fault < closures)
 
 

@@ -79,8 +79,3 @@ class Tally:
             counts["closures"] += 1
             counts["in_permit"] += any(f.overlaps(*permit) for f in faults for permit in judgement.permits)
             counts["in_danger"] += any(f.overlaps(*withdrawal) for f in faults if withdrawal)
-
-
-def bound_after_none(trials: int) -> float:
-    """The exact one-sided 95 % bound on a probability, after no event in this many independent trials."""
-    return float(1 - 0.05 ** (1 / trials))

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+from crossing.diagnostics.confidence import CONFIDENCE
 from rams.site.assumptions import Computed
 from rams.site.hazard_log import Log, hazard_log
-from rams.site.results import CONFIDENCE, BenchCase, CampaignRow, Proportion
+from rams.site.results import BenchCase, CampaignRow, Proportion
 from rams.site.study import Study
 
 # The kinds of scene that each prediction describes. No kind has the scatter of small objects.

@@ -7,14 +7,13 @@ from typing import Annotated, TypeVar
 
 import msgspec
 from msgspec import Meta
-from scipy import special
 
+from crossing.diagnostics.confidence import lower_bound, upper_bound
 from crossing.errors import InputError
 from crossing.files import read_text
 from crossing.tomlfile import explain
 from rams.analysis import Name
 
-CONFIDENCE = 0.95
 MAX_RESULTS_BYTES = 64 << 20
 MAX_ROWS = 2000
 
@@ -37,12 +36,11 @@ class Proportion:
 
     @property
     def lower(self) -> float:
-        others = self.trials - self.count
-        return float(special.betaincinv(self.count, others + 1, 1 - CONFIDENCE)) if self.count else 0.0
+        return lower_bound(self.count, self.trials)
 
     @property
     def upper(self) -> float:
-        return 1 - Proportion(self.trials - self.count, self.trials).lower
+        return upper_bound(self.count, self.trials)
 
 
 class CampaignRow(msgspec.Struct, frozen=True, kw_only=True):

@@ -4,12 +4,10 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from scipy import special
-
+from crossing.diagnostics.confidence import upper_bound
 from sim.campaign.scans import Result, Scan
 from sim.scenes.random_scenes import KINDS
 
-CONFIDENCE = 0.95
 HEADINGS = ("Kind", "Wrong-side", "False-occupied", "Clear after, s", "Withdrawn in, s", "Not commissioned")
 
 
@@ -20,10 +18,7 @@ class Rate:
 
     @property
     def upper(self) -> float:
-        """The one-sided Clopper-Pearson bound: a higher true rate gives so few less than 5 % of the time."""
-        if self.count == self.trials:
-            return 1.0
-        return float(special.betaincinv(self.count + 1, self.trials - self.count, CONFIDENCE))
+        return upper_bound(self.count, self.trials)
 
     def __str__(self) -> str:
         return f"{self.count} of {self.trials} (≤ {100 * self.upper:.3g} %)" if self.trials else ""

@@ -8,9 +8,10 @@ from scipy.stats import beta
 
 from assurance.seeded_faults import SEEDED_FAULTS
 from assurance.simulation import modelled_cabinet, wired_cabinet
-from assurance.simulation.campaign import Tally, bound_after_none, cases
+from assurance.simulation.campaign import Tally, cases
 from assurance.simulation.checker import Failure
 from assurance.simulation.script import THREATS, Closure, Danger, Fault, Kind, Script, Sighting, draw_script
+from crossing.diagnostics.confidence import upper_bound
 from io_board.dcon import DconBoard
 from voter.channel_a import ChannelA
 from voter.channel_b import ChannelB
@@ -115,4 +116,4 @@ def test_two_welded_relays_are_a_wrong_side_failure(play):
 
 @pytest.mark.parametrize("trials", [10, 1_000_000])
 def test_bound_is_clopper_and_pearsons(trials):
-    assert bound_after_none(trials) == pytest.approx(beta.ppf(0.95, 1, trials))
+    assert upper_bound(0, trials) == pytest.approx(beta.ppf(0.95, 1, trials))
