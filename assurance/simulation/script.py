@@ -4,6 +4,8 @@ import random
 from dataclasses import dataclass, replace
 from enum import StrEnum, auto
 
+from hil.faults.threats import LinkThreat
+
 CLOSURES = 50
 RECOVERY_S = 3.0
 """After this long without a fault, a cabinet has to work again."""
@@ -42,17 +44,7 @@ class Kind(StrEnum):
     INPUT_BROKEN = auto()
 
 
-THREATS = frozenset(
-    {
-        Kind.REPETITION,
-        Kind.DELETION,
-        Kind.INSERTION,
-        Kind.RESEQUENCING,
-        Kind.CORRUPTION,
-        Kind.DELAY,
-        Kind.MASQUERADE,
-    }
-)
+THREATS = frozenset(map(Kind, LinkThreat))
 NEED_REPAIR = frozenset(
     {Kind.VOTER_STUCK_AT_CLEAR, Kind.PARAMETERS_CORRUPT, Kind.RELAY_WELDED, Kind.INPUT_BROKEN}
 )

@@ -191,7 +191,7 @@ class _Voter:
             name,
             make_channel=self._with_channel,
             board=DconBoard(cabinet.site.board(name), self._line),
-            endpoint=cabinet.link.endpoint(self._index),
+            endpoint=cabinet.link.start(self._index),
             latch=self._latch,
             clock=cabinet.scheduler.now_s,
             random_bytes=cabinet.dice.randbytes,
@@ -205,7 +205,7 @@ class _Node:
         self._start()
 
     def _start(self) -> None:
-        self._endpoint = self._cabinet.link.endpoint(self._index)
+        self._endpoint = self._cabinet.link.start(self._index)
         self._challenges: dict[str, bytes] = {}
         self._tested_at_s = -math.inf
 

@@ -11,6 +11,7 @@ from hil.bench.procedures import Danger, Procedure, hidden_fault, latching_fault
 from hil.bench.system_under_test import SUPERVISOR, Build
 from hil.faults import hardware, link_en50159
 from hil.faults.processes import ProcessFault
+from hil.faults.threats import LinkThreat
 
 A, B = "voter A", "voter B"
 VOTERS = dict(zip(CHANNELS, (A, B), strict=True))
@@ -72,24 +73,27 @@ def _processes(site: Site) -> Iterator[Case]:
 def _links(site: Site) -> Iterator[Case]:
     node = _nodes(site)[0]
     verdicts = {
-        "repetition": ("One verdict is repeated in place of the new ones", link_en50159.repetition),
-        "deletion": ("Every verdict is lost", link_en50159.deletion),
+        LinkThreat.REPETITION: ("One verdict is repeated in place of the new ones", link_en50159.repetition),
+        LinkThreat.DELETION: ("Every verdict is lost", link_en50159.deletion),
         "deletion-of-some": ("Every third verdict is lost", link_en50159.deletion_of_every_third),
-        "insertion": ("Another node's verdicts come in their place", link_en50159.insertion),
-        "resequencing": ("Verdicts swap places in pairs", link_en50159.resequencing),
-        "corruption": ("One bit of each verdict flips", link_en50159.corruption),
-        "delay": ("Verdicts keep coming, but ever later", link_en50159.delay),
-        "masquerade": ("Another node seals verdicts under this one's name", link_en50159.masquerade),
+        LinkThreat.INSERTION: ("Another node's verdicts come in their place", link_en50159.insertion),
+        LinkThreat.RESEQUENCING: ("Verdicts swap places in pairs", link_en50159.resequencing),
+        LinkThreat.CORRUPTION: ("One bit of each verdict flips", link_en50159.corruption),
+        LinkThreat.DELAY: ("Verdicts keep coming, but ever later", link_en50159.delay),
+        LinkThreat.MASQUERADE: ("Another node seals verdicts under this one's name", link_en50159.masquerade),
         "other-site": ("Verdicts bear another site's digest", link_en50159.other_site),
         "other-baseline": ("Verdicts bear another baseline's digest", link_en50159.other_baseline),
         "flood": ("32 MiB of junk comes in place of each verdict", link_en50159.flood),
         "oversized": ("A 4 MiB message comes before each verdict", link_en50159.oversized),
     }
     statuses = {
-        "repetition": ("One status is repeated in place of the new ones", link_en50159.repetition),
-        "deletion": ("Every status is lost", link_en50159.deletion),
-        "delay": ("Statuses keep coming, but ever later", link_en50159.delay),
-        "masquerade": ("A node seals statuses under the other voter's name", link_en50159.masquerade),
+        LinkThreat.REPETITION: ("One status is repeated in place of the new ones", link_en50159.repetition),
+        LinkThreat.DELETION: ("Every status is lost", link_en50159.deletion),
+        LinkThreat.DELAY: ("Statuses keep coming, but ever later", link_en50159.delay),
+        LinkThreat.MASQUERADE: (
+            "A node seals statuses under the other voter's name",
+            link_en50159.masquerade,
+        ),
     }
     # The voters take turns as the victim, and the other sees nothing wrong.
     for prefix, attacks, routes in (
