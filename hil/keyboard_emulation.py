@@ -20,7 +20,7 @@ from crossing.site import Cabinet, Site
 from crossing.tomlfile import MAX_TOML_BYTES
 from hil.emulated_crossing import EmulatedCrossing
 from hil.emulators.contacts import SERIES
-from hil.site_text import site_text
+from planning.site_file import site_text
 from sim.scenes.scene import Scene, SceneObject, load_scene
 
 ORDERS = "close, open, play [SCENE], put X Y [RCS], empty, quit"

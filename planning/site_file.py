@@ -1,12 +1,15 @@
-"""A site as a commented site file."""
+"""Writing site files: a new one with its keys explained, an exact copy, or a user's own with its radars moved."""
 
-import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import msgspec
+import tomlkit
 from msgspec import Struct, structs
+from tomlkit.exceptions import ParseError
+from tomlkit.items import Item
 
-from crossing.site import Site
+from crossing.site import Radar, Site
 
 _HEAD = """\
 # A level crossing, for lxradar. docs/reference/site-file.md explains every key.
@@ -54,7 +57,13 @@ _ALWAYS = {"min_obstacle_rcs_m2", "driver"}
 _COLUMN = 40
 
 
+def site_text(site: Site) -> str:
+    """Every key, defaults too, so that a later version with other defaults still reads the same site."""
+    return tomlkit.dumps({key: _item(value) for key, value in _pairs(site)})
+
+
 def site_file_text(site: Site) -> str:
+    """For a person to edit: each key is explained where it first appears, and a default is commented out."""
     lines = [_HEAD]
     tables: list[tuple[str, str, Struct]] = []
     for field in structs.fields(site):
@@ -70,7 +79,7 @@ def site_file_text(site: Site) -> str:
             if name in _TABLES or value != _default(field):
                 tables.append((name, f"[{name}]", value))
         elif value is not None:
-            lines.append(f"{name} = {toml_value(value)}")
+            lines.append(_assignment(name, value))
     explained = set()
     for name, header, table in tables:
         first = name not in explained
@@ -84,19 +93,20 @@ def site_file_text(site: Site) -> str:
     return "\n".join(lines) + "\n"
 
 
-def toml_value(value: object) -> str:
-    if isinstance(value, Struct):
-        pairs = [(field.encode_name, getattr(value, field.name)) for field in structs.fields(value)]
-        return (
-            "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in pairs if item is not None) + " }"
-        )
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(toml_value, value))}]"
-    if isinstance(value, float):
-        for exponent, low, high in ((9, 1e9, 1e12), (6, 1e6, 1e9), (-6, 1e-6, 1e-3)):
-            if low <= value < high and float(text := f"{value / 10**exponent:g}e{exponent}") == value:
-                return text
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+def with_radars_moved(text: str, radars: Sequence[Radar]) -> str:
+    """A site file with these radars' masts and reflectors. Its comments, order and other keys stay as written."""
+    document: Any
+    try:
+        document = tomlkit.parse(text)
+    except ParseError:
+        # The reader forgives spaces that do not break.
+        document = tomlkit.parse(text.replace("\xa0", " "))
+    for table, radar in zip(document["radar"], radars, strict=True):
+        table["position_m"] = _item(radar.position_m)
+        table["boresight_deg"] = _item(radar.boresight_deg)
+        for key, value in _pairs(radar.reference):
+            table["reference"][key] = _item(value)
+    return tomlkit.dumps(document)
 
 
 def _keys(table: Struct, explain: bool) -> Iterator[str]:
@@ -104,8 +114,35 @@ def _keys(table: Struct, explain: bool) -> Iterator[str]:
         key, value = field.encode_name, getattr(table, field.name)
         implied = value == _default(field) and key not in _ALWAYS
         if value is not None and (explain or not implied):
-            line = f"{'# ' * implied}{key} = {toml_value(value)}"
+            line = "# " * implied + _assignment(key, value)
             yield f"{line:{_COLUMN}}  # {_KEYS[key]}" if explain and key in _KEYS else line
+
+
+def _assignment(key: str, value: object) -> str:
+    return f"{key} = {_item(value).as_string()}"
+
+
+def _item(value: Any) -> Item:  # noqa: ANN401
+    if isinstance(value, Struct):
+        # Parsed, since a table that tomlkit builds has no spaces within its braces.
+        return tomlkit.value("{ " + ", ".join(_assignment(*pair) for pair in _pairs(value)) + " }")
+    if isinstance(value, tuple | list):
+        array = tomlkit.array()
+        array.extend(map(_item, value))
+        return array
+    if isinstance(value, float):
+        # As an engineer writes them: 24.025e9, 200e6, 300e-6.
+        for exponent, low, high in ((9, 1e9, 1e12), (6, 1e6, 1e9), (-6, 1e-6, 1e-3)):
+            if low <= value < high and float(text := f"{value / 10**exponent:g}e{exponent}") == value:
+                return tomlkit.value(text)
+    item: Item = tomlkit.item(value)
+    return item
+
+
+def _pairs(table: Struct) -> list[tuple[str, object]]:
+    """TOML has no null, so a key without a value is left out."""
+    pairs = ((field.encode_name, getattr(table, field.name)) for field in structs.fields(table))
+    return [(key, value) for key, value in pairs if value is not None]
 
 
 def _default(field: structs.FieldInfo) -> object:

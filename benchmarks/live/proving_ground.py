@@ -10,7 +10,7 @@ from benchmarks.live.prerendered_frames import PrerenderedFrames, View, prerende
 from benchmarks.live.running_cabinet import RunningCabinet
 from crossing.site import Site, load_site
 from hil.emulated_crossing import EmulatedCrossing
-from hil.site_text import site_text
+from planning.site_file import site_text
 
 SITES = {
     2: Path(__file__).parents[2] / "configs" / "two-radars.toml",

@@ -24,7 +24,7 @@ from crossing.site import Cabinet
 from hil.faults.link_proxy import LinkProxy, Route
 from hil.faults.processes import ProcessFault
 from hil.rig import BenchError, Rig
-from hil.site_text import site_text
+from planning.site_file import site_text
 
 SUPERVISOR = "supervisor"
 

@@ -35,7 +35,7 @@ def incident(place: LogPlace, number: Number = None, folder: Output = None, as_j
     from cabinet.recorder.closure_record import read_closure_record
     from cabinet.recorder.event_log import read_log
     from cabinet.recorder.incident import write_incident
-    from hil.site_text import site_text
+    from planning.site_file import site_text
 
     tolerate_any_text()
     with read_log(log_path(place)) as log:

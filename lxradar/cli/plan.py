@@ -9,7 +9,8 @@ import typer
 from msgspec.structs import replace
 
 from crossing.errors import InputError
-from crossing.files import check_vacant, replace_atomically
+from crossing.files import check_vacant, read_text, replace_atomically
+from crossing.tomlfile import MAX_TOML_BYTES
 from lxradar.cli.arguments import Json, SitePath
 from lxradar.cli.run import tolerate_any_text
 
@@ -53,7 +54,7 @@ def plan(
     from planning.ground import Ground
     from planning.proposal import propose
     from planning.site_drawing import draw_plan
-    from planning.site_file import site_file_text
+    from planning.site_file import with_radars_moved
     from sim.scenes.road import infer_road
 
     tolerate_any_text()
@@ -71,8 +72,9 @@ def plan(
             draft = replace(draft, radars=propose(draft, ground, sensitivity_db))
         except InputError as error:
             raise InputError(f"{site_path}: {error}") from None
+        text = with_radars_moved(read_text(site_path, MAX_TOML_BYTES), draft.radars)
         with replace_atomically(proposal_path) as stream:
-            stream.write(site_file_text(draft).encode())
+            stream.write(text.encode())
 
     traffic, refusal = TrafficAssessment(Assessment(draft, sensitivity_db), ground), None
     try:

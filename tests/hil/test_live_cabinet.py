@@ -30,9 +30,9 @@ from hil.faults import hardware
 from hil.faults.processes import ProcessFault
 from hil.pass_criteria import SAFE_WITHIN_S
 from hil.rig import EmulatedRig
-from hil.site_text import site_text
 from lxradar.cli.keys import keys
 from lxradar.cli.run import run
+from planning.site_file import site_text
 
 pytestmark = pytest.mark.live
 

@@ -9,7 +9,7 @@ from planning.assessment import Assessment, TrafficAssessment, crosses_queue
 from planning.ground import Ground, places
 from planning.new_site import new_site
 from planning.proposal import propose
-from planning.site_file import site_file_text
+from planning.site_file import site_file_text, site_text, with_radars_moved
 from planning.traffic import LORRY
 from radar_node.front_end import front_end_for
 from sim.scenes.road import infer_road
@@ -47,6 +47,48 @@ def test_proposal_is_blinded_less_and_keeps_each_radar_at_its_corner(site):
         ("west", "/dev/lxradar/west", True),
         ("east", "/dev/lxradar/east", False),
     ]
+
+
+def test_proposal_keeps_the_comments_and_changes_only_the_places(cli, configs, site, tmp_path):
+    text = (configs / "two-radars.toml").read_text().replace("= 34.0", "= 34.0  # surveyed in May")
+    (path := tmp_path / "site.toml").write_text(text)
+    proposal = tmp_path / "new.toml"
+    assert cli("plan", path, "--road-deg", "90", "--propose", proposal)[0] == 0
+    assert load_site(proposal) == replace(site, radars=propose(site, Ground.of(site.zone, 90.0)))
+    lines = zip(text.splitlines(), proposal.read_text().splitlines(), strict=True)
+    assert {old.split()[0] for old, new in lines if old != new} == {
+        "position_m",
+        "boresight_deg",
+        "reference",
+    }
+    assert "  # surveyed in May" in proposal.read_text()
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "reference.position_m = [11.5, 4.5]\nreference.rcs_m2 = 100\n{port}",
+        "{port}\n[radar.reference]\nposition_m = [11.5, 4.5]\nrcs_m2 = 100",
+        "reference\xa0= {{ position_m = [11.5, 4.5], rcs_m2 = 100 }}\n{port}",
+    ],
+)
+def test_radars_are_moved_however_the_file_spells_them(configs, site, tmp_path, spelling):
+    port = 'port = "/dev/lxradar/west"'
+    usual = f"reference = {{ position_m = [11.5, 4.5], rcs_m2 = 100.0 }}\n{port}"
+    text = (configs / "two-radars.toml").read_text()
+    assert usual in text
+    west, east = site.radars
+    radars = replace(west, reference=replace(west.reference, position_m=(11.6, 4.4), rcs_m2=300.0)), east
+    moved = with_radars_moved(text.replace(usual, spelling.format(port=port)), radars)
+    (path := tmp_path / "site.toml").write_text(moved)
+    assert load_site(path) == replace(site, radars=radars)
+
+
+@pytest.mark.parametrize("write", [site_text, site_file_text])
+def test_name_with_control_characters_reads_back_the_same(site, tmp_path, write):
+    odd = replace(site, name="".join(map(chr, [*range(1, 32), 127])))
+    (path := tmp_path / "site.toml").write_text(write(odd))
+    assert load_site(path) == odd
 
 
 def test_plan_draws_a_site_that_check_refuses(cli, configs, tmp_path):

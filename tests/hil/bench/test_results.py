@@ -17,9 +17,10 @@ from hil.bench.cases import cases_for
 from hil.bench.timing_diagram import timing_diagram
 from hil.bench.trial import Span
 from hil.emulators.contacts import Movement, Permit
+from hil.faults.threats import LinkThreat
 from hil.pass_criteria import Ban, first_breach, open_after_s
-from hil.site_text import site_text
 from lxradar.cli.hil import hil
+from planning.site_file import site_text
 
 PASSED = CaseResult(
     name="voter-a-stopped",
@@ -118,3 +119,7 @@ def test_site_written_for_the_bench_reads_back_the_same(configs, tmp_path):
     site = load_site(tmp_path / "odd.toml")
     (tmp_path / "copy.toml").write_text(site_text(site), encoding="utf-8")
     assert load_site(tmp_path / "copy.toml") == site
+
+
+def test_bench_has_a_case_for_each_threat_of_en_50159(site):
+    assert {f"link-{threat}" for threat in LinkThreat} <= {case.name for case in cases_for(site)}
