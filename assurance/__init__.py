@@ -1,1 +1,1 @@
-"""Evidence that the voters are fail-safe. docs/safety/assurance.md says what each part shows, and what it leaves out."""
+"""Evidence that the voters are fail-safe. docs/safety/assurance.md says what each part shows and leaves out."""

@@ -67,7 +67,7 @@ class Reflector(Table, frozen=True, kw_only=True):
 
 
 class Endpoint(Table, frozen=True, kw_only=True):
-    """Where an endpoint listens for TCP connections."""
+    """Where a link endpoint listens for TCP connections."""
 
     host: str = "127.0.0.1"
     port: Annotated[int, Meta(ge=1, le=65535)]

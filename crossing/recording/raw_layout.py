@@ -1,4 +1,4 @@
-"""The layout file, which says what a raw array holds, and the frames that follow from it. See docs/reference/importing.md."""
+"""The layout file, which says what a raw array holds, and the frames that follow. See docs/reference/importing.md."""
 
 import math
 import operator
