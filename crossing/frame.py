@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from crossing.waveform import Waveform
 
 Samples = NDArray[np.int16] | NDArray[np.float32]
-"""Converter counts around zero. Axes: chirp, sample, receiver, part (I and Q, or one real value)."""
+"""Converter counts around zero. Axes: chirp, sample, channel, part (I and Q, or one real value)."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,8 +28,25 @@ class FrameFormat:
     real: bool = False
     rx_spacing_m: float | None = None
     range_offset_m: float = 0.0
+    transmitters: int = 1
+    """They take turns, evenly spread over the chirp interval."""
+    tx_spacing_m: float | None = None
+
+    @property
+    def channels(self) -> int:
+        """The first transmitter's receivers, then the second's."""
+        return self.transmitters * self.receivers
+
+    @property
+    def channel_offsets_m(self) -> tuple[float, ...]:
+        """How far each channel's element of the virtual array lies to the left of the first."""
+        return tuple(
+            transmitter * (self.tx_spacing_m or 0.0) + receiver * (self.rx_spacing_m or 0.0)
+            for transmitter in range(self.transmitters)
+            for receiver in range(self.receivers)
+        )
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
         waveform = self.waveform
-        return waveform.chirps_per_frame, waveform.samples_per_chirp, self.receivers, 1 if self.real else 2
+        return waveform.chirps_per_frame, waveform.samples_per_chirp, self.channels, 1 if self.real else 2

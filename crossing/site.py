@@ -24,6 +24,10 @@ MAX_ZONE_M = 60.0
 MAX_CELLS = 16_384
 NEAREST_BINS = 2.0
 """Echoes nearer than this many range bins are lost in the radar's own leakage and DC."""
+MIN_OBSERVE_S = 2.0
+"""A shorter watch holds too little of a breath to show it."""
+_UNDIGESTED_DEFAULTS = {"height_m": 0.75, "transmitters": 1, "tx_spacing_m": None, "observe_s": 0.0}
+"""A site that does not use these keys keeps the digest that it had without them, which event logs refer to."""
 
 Coordinate = Annotated[float, Meta(ge=-1e7, le=1e7)]
 Position = tuple[Coordinate, Coordinate]
@@ -103,6 +107,10 @@ class Radar(Table, frozen=True, kw_only=True):
     """Its receivers come in the opposite order to that which its driver expects, as when it hangs upside down."""
     node: Endpoint | None = None
     """Set if this radar's node runs on another computer, to which `port` then belongs."""
+    height_m: Annotated[float, Meta(ge=0.2, le=3.0)] = 0.75
+    """Of the antenna and its reflector, above the road."""
+    transmitters: Annotated[int, Meta(ge=1, le=2)] = 1
+    tx_spacing_m: Annotated[float, Meta(ge=0.0005, le=0.5)] | None = None
 
     def __post_init__(self) -> None:
         # The id names the radar's files and sockets.
@@ -110,6 +118,8 @@ class Radar(Table, frozen=True, kw_only=True):
             raise ValueError("id must be 1 to 32 letters, digits, spaces, '-', '_' or '.'")
         if self.rx_spacing_m is None and self.receivers != 1:
             raise ValueError("the key rx_spacing_m is missing; add it, or set receivers = 1")
+        if self.transmitters > 1 and self.tx_spacing_m is None:
+            raise ValueError("the key tx_spacing_m is missing; add it, or set transmitters = 1")
 
     @property
     def receiver_count(self) -> int:
@@ -178,6 +188,8 @@ class Voting(Table, frozen=True, kw_only=True):
     clear_frames: Annotated[int, Meta(ge=3, le=50)] = 5
     max_age_s: Annotated[float, Meta(ge=0.1, le=1.0)] | None = None
     obstacle_hold_s: Annotated[float, Meta(ge=0.5, le=7.0)] = 1.0
+    observe_s: Annotated[float, Meta(ge=0.0, le=7.0)] = 0.0
+    """How long the zone is watched for breathing before a clear."""
 
 
 class Cabinet(Table, frozen=True, kw_only=True):
@@ -228,7 +240,12 @@ class Site(Table, frozen=True, kw_only=True):
     @property
     def digest(self) -> str:
         """Changes with any setting, and with no comment or layout."""
-        return hashlib.sha256(msgspec.json.encode(self)).hexdigest()
+        settings = msgspec.to_builtins(self)
+        for table in (*settings["radar"], settings["voting"]):
+            for key, default in _UNDIGESTED_DEFAULTS.items():
+                if key in table and table[key] == default:
+                    del table[key]
+        return hashlib.sha256(msgspec.json.encode(settings)).hexdigest()
 
     @property
     def has_remote_nodes(self) -> bool:
@@ -294,6 +311,12 @@ class Site(Table, frozen=True, kw_only=True):
             raise ValueError(
                 f"voting: clear_frames = {self.voting.clear_frames} frames do not fit in "
                 f"window_s = {self.voting.window_s:g}; lower clear_frames or frame_interval_s"
+            )
+        longest_s = self.voting.window_s - (self.voting.clear_frames + 2) * interval_s
+        if self.voting.observe_s and not MIN_OBSERVE_S <= self.voting.observe_s <= longest_s + 1e-9:
+            raise ValueError(
+                f"voting: observe_s = {self.voting.observe_s:g} must be at least {MIN_OBSERVE_S:g} to show a "
+                f"breath, and at most {longest_s:g} to leave time to clear within window_s; 4 is usual"
             )
 
     def _check_reflector(self, radar: Radar) -> None:

@@ -67,6 +67,8 @@ class Reason(StrEnum):
     RADAR_TURNED = "radar_turned"
     GAIN_HIGH = "gain_high"
     LOW_MARGIN = "low_margin"
+    SURFACE_CHANGED = "surface_changed"
+    TRANSMITTER_FAULT = "transmitter_fault"
 
 
 @dataclass(frozen=True, slots=True)

@@ -162,7 +162,7 @@ class ChannelA:
         if previous is not None and report.sequence != previous.sequence + 1:  # R5
             self._break_runs(radar)
 
-        opens_at_s = self._scan.started_at_s + self._rules.frame_interval_s
+        opens_at_s = self._scan.started_at_s + self._rules.frame_interval_s + self._rules.observe_s
         belongs = self._scanning and report.challenged_at_s >= opens_at_s
         calm = not verdict.suspect or self._phase is Phase.GRANTED
         if not (belongs and calm and radar.quiet and self._is_tested(radar, now_s)):  # R6

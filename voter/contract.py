@@ -18,6 +18,8 @@ SATURATION = frozenset(
         Reason.RADAR_TURNED,
         Reason.GAIN_HIGH,
         Reason.LOW_MARGIN,
+        Reason.SURFACE_CHANGED,
+        Reason.TRANSMITTER_FAULT,
     }
 )
 """What a healthy radar says of itself when something very large is right in front of it."""
@@ -37,6 +39,7 @@ class Rules:
     operate_s: float = 0.5
     release_s: float = 1.0
     disagreement_s: float = 2.0
+    observe_s: float = 0.0
 
     @classmethod
     def of(cls, site: Site) -> "Rules":
@@ -49,6 +52,7 @@ class Rules:
             max_age_s=site.max_age_s,
             obstacle_hold_s=site.voting.obstacle_hold_s,
             test_life_s=site.max_age_s + 0.2,
+            observe_s=site.voting.observe_s,
         )
 
 

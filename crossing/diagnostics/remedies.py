@@ -99,6 +99,14 @@ EXPLANATIONS = {
         "All fixed echoes are much stronger than at commissioning, so sizes cannot be trusted.",
         "If the radar was changed, or was commissioned wet or dirty, commission again. Otherwise replace it.",
     ),
+    Reason.TRANSMITTER_FAULT: Explanation(
+        "A radar's two transmitters no longer agree where their channels coincide.",
+        "Restart the radar. If it returns, look for ice or dirt on part of the radome, or replace the radar.",
+    ),
+    Reason.SURFACE_CHANGED: Explanation(
+        "The crossing's own echoes differ so much from the baseline that a small obstacle could hide among them.",
+        "Clear snow, slush or water from the deck. After a lasting change, extend the baseline or commission again.",
+    ),
     Reason.LOW_MARGIN: Explanation(
         "Noise, loss or a screen leaves a radar unable to rule out the smallest obstacle in much of the zone.",
         "Clean the radome, remove whatever screens the zone, and look for interference.",

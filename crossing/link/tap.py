@@ -33,6 +33,25 @@ class Margins(msgspec.Struct, frozen=True):
     """How much further the radar may turn."""
     turned_deg: float
     """How far it has turned since commissioning, counter-clockwise."""
+    surface_db: float | None = None
+    """How much more the surface's echoes may differ from the baseline before trains are held."""
+    mast_db: float | None = None
+    """Likewise the mast's shift."""
+    shift_m: float = 0.0
+    """How far the mast has shifted since commissioning."""
+
+
+class SignOfLife(msgspec.Struct, frozen=True):
+    """The strongest slow motion in the zone that is enough to hold a train."""
+
+    x_m: float
+    y_m: float
+    level_dbsm: float
+    """Of the part of its echo that changes slowly."""
+    rate_per_min: float | None
+    interval_s: float
+    motion_m: tuple[float, ...]
+    """Away from the radar, frame by frame up to now."""
 
 
 class RangeProfile(msgspec.Struct, frozen=True):
@@ -47,6 +66,7 @@ class RangeProfile(msgspec.Struct, frozen=True):
     frames: int
     lost_frames: int
     """Both since the node started."""
+    life: SignOfLife | None = None
 
 
 def frames_channel(radar_index: int) -> str:

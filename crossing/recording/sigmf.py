@@ -183,7 +183,10 @@ def live_format(site: Site, radar: Radar) -> FrameFormat:
     """The format in which a driver or the simulator delivers this radar's frames."""
     spacing_m = radar.rx_spacing_m if radar.receiver_count > 1 else None
     waveform = site.waveform_of(radar)
-    return FrameFormat(waveform, radar.receiver_count, radar.is_real, spacing_m, radar.range_offset_m)
+    transmitters = radar.transmitters, radar.tx_spacing_m if radar.transmitters > 1 else None
+    return FrameFormat(
+        waveform, radar.receiver_count, radar.is_real, spacing_m, radar.range_offset_m, *transmitters
+    )
 
 
 def _site_format(site: Site, radar: Radar, found: FrameFormat) -> FrameFormat:

@@ -39,7 +39,7 @@ class RangeDoppler:
         frame_format: FrameFormat,
         images: Complexes,
         range_taper: Reals,
-        doppler_taper: Reals,
+        doppler_tapers: Reals,
         bins: int,
     ) -> None:
         chirps, length, receivers, parts = frame_format.shape
@@ -69,7 +69,7 @@ class RangeDoppler:
             order,
             inlet,
             ranges,
-            doppler_taper[order[:chirps]].astype(np.float32),
+            np.ascontiguousarray(doppler_tapers[:, order[:chirps]], np.float32),
             dopplers,
             *outputs,
         )
@@ -85,7 +85,7 @@ def _update(
     order: Indices,
     inlet: _Inlet,
     ranges: _Stage,
-    taper: Reals,
+    tapers: Reals,
     dopplers: _Stage,
     cube: Reals,
     profile: Reals,
@@ -93,7 +93,7 @@ def _update(
 ) -> None:
     for first in range(0, len(samples), LANES):
         _take_chirps(samples, order[first : first + LANES], inlet, ranges[1])
-        _transform_ranges(ranges, first, taper, power.shape[1], dopplers[1])
+        _transform_ranges(ranges, first, tapers, power.shape[1], dopplers[1])
     _transform_dopplers(dopplers, cube, profile, power)
 
 
@@ -131,11 +131,11 @@ def _weighed(values: SimdVector, own: SimdVector, crossed: SimdVector) -> SimdVe
 
 
 @kernel
-def _transform_ranges(ranges: _Stage, first: int, taper: Reals, bins: int, doppler_strips: Reals) -> None:
+def _transform_ranges(ranges: _Stage, first: int, tapers: Reals, bins: int, doppler_strips: Reals) -> None:
     """Transform eight chirps, and deal their range bins out to the Doppler strips."""
     plan, strips = ranges
     receivers, length, _ = strips.shape
-    chirps = taper.size
+    chirps = tapers.shape[1]
     ahead = 2 * receivers * (chirps + 1) * POINT
     for receiver in range(receivers):
         start = receiver * length * POINT
@@ -156,7 +156,7 @@ def _transform_ranges(ranges: _Stage, first: int, taper: Reals, bins: int, doppl
                     place = first + lane
                     if place < chirps:
                         total += tile[lane]
-                        weighed = tile[lane] * spread(taper[np.uint64(place)])
+                        weighed = tile[lane] * spread(tapers[receiver, np.uint64(place)])
                         store(doppler_strips, target + place * POINT + part, weighed)
                         if part == 0:
                             prefetch(doppler_strips, target + ahead + place * POINT)

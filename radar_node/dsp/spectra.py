@@ -11,9 +11,12 @@ from radar_node.jit.selection import select
 _NOISE_CELLS = 256
 
 
-def taper(length: int) -> Reals:
-    """The periodic Hann window with unit sum, so that a tone keeps its amplitude. Flat below four points."""
-    window = np.hanning(length + 1)[:-1] if length >= 4 else np.ones(length)
+def taper(length: int, delay: float = 0.0) -> Reals:
+    """The periodic Hann window with unit sum, so that a tone keeps its amplitude. Flat below four points.
+
+    It is read `delay` samples late.
+    """
+    window = np.sin(np.pi * (np.arange(length) + delay) / length) ** 2 if length >= 4 else np.ones(length)
     return np.asarray(window / window.sum())
 
 
@@ -56,11 +59,17 @@ class Spectra:
         self._conditioner = Conditioner(frame_format)
         # A real tone splits its amplitude between two mirrored frequencies.
         range_taper = taper(length) * (2 if frame_format.real else 1)
+        # A later transmitter's chirps are windowed and phased at their own times, so that a moving echo has
+        # the same phase in all channels, as if they had been taken together.
+        delays = np.arange(receivers) // frame_format.receivers / frame_format.transmitters
+        tapers = np.array([taper(chirps, delay) for delay in delays])
+        turns = np.outer(delays, np.fft.fftfreq(chirps))[frame_format.receivers :, :, None]
+        self._realignment = np.exp(-2j * np.pi * turns).astype(np.complex64)
         self.transform = RangeDoppler(
-            frame_format, self._images, range_taper, taper(chirps), length // 2 if half else length
+            frame_format, self._images, range_taper, tapers, length // 2 if half else length
         )
         self.cube = self.transform.cube
-        """Axes: receiver, Doppler bin, range bin, each in FFT order."""
+        """Axes: channel, Doppler bin, range bin, each in FFT order."""
         self.power = self.transform.power
         """`cube`'s power, summed over the receivers."""
         self.profile = self.transform.profile
@@ -111,6 +120,8 @@ class Spectra:
         if not samples.flags.carray:
             samples = samples.copy()
         self.transform.update(self._conditioner.condition(samples))
+        if self._realignment.size:
+            self.cube[self.format.receivers :] *= self._realignment
         self.finite = _measure_noise(self.cube, self.noise) and self._conditioner.finite
 
 
