@@ -21,6 +21,8 @@ from crossing.tomlfile import explain
 from crossing.waveform import MAX_RECEIVERS, Waveform
 
 EXTENSION_VERSION = "1.0.0"
+TRANSMITTERS_VERSION = "1.1.0"
+"""Declared only by files with two transmitters, whose keys it added."""
 MAX_META_BYTES = 64 << 20
 MAX_DURATION_S = 86_400.0
 META_SUFFIX, DATA_SUFFIX = ".sigmf-meta", ".sigmf-data"
@@ -30,10 +32,12 @@ _DATATYPES = {"ci16_le": ("<i2", False), "ri16_le": ("<i2", True), "cf32_le": ("
 
 class _Global(msgspec.Struct):
     datatype: str = field(name="core:datatype")
-    channels: Annotated[int, Meta(ge=1, le=MAX_RECEIVERS)] = field(name="core:num_channels", default=1)
+    channels: Annotated[int, Meta(ge=1, le=2 * MAX_RECEIVERS)] = field(name="core:num_channels", default=1)
     extensions: list[dict[str, Any]] = field(name="core:extensions", default_factory=list)
     rx_spacing_m: Annotated[float, Meta(gt=0, le=1)] | None = field(name="fmcw:rx_spacing_m", default=None)
     range_offset_m: Annotated[float, Meta(ge=-1e3, le=1e3)] = field(name="fmcw:range_offset_m", default=0.0)
+    transmitters: Annotated[int, Meta(ge=1, le=2)] = field(name="fmcw:transmitters", default=1)
+    tx_spacing_m: Annotated[float, Meta(gt=0, le=1)] | None = field(name="fmcw:tx_spacing_m", default=None)
 
 
 class _Capture(msgspec.Struct):
@@ -125,7 +129,7 @@ def open_recording(folder: Path, site: Site) -> dict[str, Stream]:
                 "give a recording of this site"
             )
         streams[radar.id] = stream = open_stream(meta_path)
-        check_format(meta_path, stream.format, _site_format(site, radar, stream.format), "the site file")
+        check_format(meta_path, stream.format, site_format(site, radar, stream.format), "the site file")
     origin = min((stream.origin for stream in streams.values() if stream.origin), default=None)
     for name, stream in streams.items():
         if stream.origin and origin:
@@ -163,16 +167,20 @@ def write_stream(
             date = origin.astimezone(UTC) + timedelta(seconds=frame.time_s)
             start = index * waveform.chirps_per_frame * waveform.samples_per_chirp
             captures.append({"core:sample_start": start, "core:datetime": f"{date:%Y-%m-%dT%H:%M:%S.%f}Z"})
+    version = TRANSMITTERS_VERSION if frame_format.transmitters > 1 else EXTENSION_VERSION
     header = {
         "core:datatype": "ri16_le" if frame_format.real else "ci16_le",
         "core:version": "1.2.0",
-        "core:num_channels": frame_format.receivers,
+        "core:num_channels": frame_format.channels,
         "core:sample_rate": waveform.sample_rate_hz,
-        "core:extensions": [{"name": "fmcw", "version": EXTENSION_VERSION, "optional": False}],
+        "core:extensions": [{"name": "fmcw", "version": version, "optional": False}],
         **{f"fmcw:{key}": value for key, value in msgspec.structs.asdict(waveform).items()},
     }
     if frame_format.receivers > 1:
         header["fmcw:rx_spacing_m"] = frame_format.rx_spacing_m
+    if frame_format.transmitters > 1:
+        header["fmcw:transmitters"] = frame_format.transmitters
+        header["fmcw:tx_spacing_m"] = frame_format.tx_spacing_m
     if frame_format.range_offset_m:
         header["fmcw:range_offset_m"] = frame_format.range_offset_m
     with replace_atomically(meta_path) as file:
@@ -189,19 +197,26 @@ def live_format(site: Site, radar: Radar) -> FrameFormat:
     )
 
 
-def _site_format(site: Site, radar: Radar, found: FrameFormat) -> FrameFormat:
+def site_format(site: Site, radar: Radar, found: FrameFormat) -> FrameFormat:
     """What the site file demands of a recording. What it leaves unsaid is taken as found."""
     receivers = radar.receivers or found.receivers
     real = found.real if radar.sampling is None else radar.is_real
     spacing_m = radar.rx_spacing_m if receivers > 1 else None
-    return FrameFormat(
-        site.waveform_of(radar), receivers, real, spacing_m, radar.range_offset_m or found.range_offset_m
+    offset_m = radar.range_offset_m or found.range_offset_m
+    return replace(
+        live_format(site, radar),
+        receivers=receivers,
+        real=real,
+        rx_spacing_m=spacing_m,
+        range_offset_m=offset_m,
     )
 
 
 def _settings(frame_format: FrameFormat) -> dict[str, float | str]:
     return {
         **msgspec.structs.asdict(frame_format.waveform),
+        "transmitters": frame_format.transmitters,
+        "tx_spacing_m": frame_format.tx_spacing_m or "absent",
         "the number of receivers": frame_format.receivers,
         "sampling": "real" if frame_format.real else "iq",
         "rx_spacing_m": frame_format.rx_spacing_m or "absent",
@@ -218,16 +233,31 @@ def _read_format(path: Path, header: _Global, keys: dict[str, Any]) -> tuple[Fra
         raise InputError(f"{path}: core:datatype {header.datatype!r} is not one of {', '.join(_DATATYPES)}")
     if missing := [f"fmcw:{key}" for key in Waveform.__struct_fields__ if f"fmcw:{key}" not in keys]:
         raise InputError(f"{path}: global lacks {', '.join(missing)}; add the waveform's keys")
-    if header.channels > 1 and header.rx_spacing_m is None:
-        raise InputError(f"{path}: global lacks fmcw:rx_spacing_m, which {header.channels} receivers need")
+    receivers, rest = divmod(header.channels, header.transmitters)
+    if rest:
+        raise InputError(
+            f"{path}: core:num_channels = {header.channels} is no multiple of fmcw:transmitters = "
+            f"{header.transmitters}; count every receiver once for each transmitter"
+        )
+    if receivers > MAX_RECEIVERS:
+        raise InputError(
+            f"{path}: core:num_channels = {header.channels} is more than {MAX_RECEIVERS} receivers; "
+            "if two transmitters took turns, add fmcw:transmitters and fmcw:tx_spacing_m"
+        )
+    if receivers > 1 and header.rx_spacing_m is None:
+        raise InputError(f"{path}: global lacks fmcw:rx_spacing_m, which {receivers} receivers need")
+    if header.transmitters > 1 and header.tx_spacing_m is None:
+        raise InputError(f"{path}: global lacks fmcw:tx_spacing_m, which two transmitters need")
     values = {key: keys[f"fmcw:{key}"] for key in Waveform.__struct_fields__}
     try:
         waveform = msgspec.convert(values, Waveform, strict=False)
     except msgspec.ValidationError as error:
         raise InputError(f"{path}: fmcw keys: {explain(error, values)}") from None
     dtype, real = _DATATYPES[header.datatype]
-    spacing_m = header.rx_spacing_m if header.channels > 1 else None
-    return FrameFormat(waveform, header.channels, real, spacing_m, header.range_offset_m), np.dtype(dtype)
+    spacing_m = header.rx_spacing_m if receivers > 1 else None
+    transmitters = header.transmitters, header.tx_spacing_m if header.transmitters > 1 else None
+    frame_format = FrameFormat(waveform, receivers, real, spacing_m, header.range_offset_m, *transmitters)
+    return frame_format, np.dtype(dtype)
 
 
 def _count_frames(data_path: Path, frame_format: FrameFormat, dtype: np.dtype[Any]) -> int:

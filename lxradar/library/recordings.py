@@ -123,7 +123,7 @@ def check_recording(label: str, recording: Mapping[str, Stream], site: Site) -> 
         if radar.id not in recording:
             raise InputError(f'{label}: has no stream for radar "{radar.id}"; give a recording of this site')
         found = recording[radar.id].format
-        wanted = sigmf._site_format(site, radar, found)
+        wanted = sigmf.site_format(site, radar, found)
         sigmf.check_format(f'{label}: radar "{radar.id}"', found, wanted, "the site file")
 
 
