@@ -141,7 +141,7 @@ class _Weather:
             request=Request.INVALID if on("invalid") else request,
             reports=[report for radar in self._rules.radar_ids for report in self._reports(radar)],
             board_ok=not on("board"),
-            news=self._cross_channel(clear),
+            cross_channel=self._cross_channel(clear),
             own_relay_open=reads_open("own"),
             other_relay_open=reads_open("other"),
             intact=not on("corrupt"),

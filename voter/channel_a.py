@@ -69,7 +69,7 @@ class ChannelA:
         stalled = self._stepped_at_s is not None and not self._recent(self._stepped_at_s, now_s)
         self._stepped_at_s = now_s
         self._follow_request(request, stalled, now_s)
-        self._take_cross_channel(inputs.news, now_s)
+        self._take_cross_channel(inputs.cross_channel, now_s)
         self._take_reports(inputs.reports, now_s)
         self._supervise_relays(inputs, request is not None and not stalled, now_s)
 

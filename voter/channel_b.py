@@ -1,4 +1,4 @@
-"""Voting channel B: docs/voting-rules.md as Boolean equations over sliding windows of bit masks.
+"""Voting channel B: docs/design/voting-rules.md as Boolean equations over sliding windows of bit masks.
 
 There are no named states. The memory is a few timestamps and flags and, for each radar, its last masks of
 empty cells; supervision and the vote are read from tables at every step. Channel A uses another method on
@@ -12,7 +12,7 @@ from math import inf
 from operator import and_, itemgetter, or_
 
 from crossing.verdict import CellState, Decision, Reason, Request, Verdict
-from voter.contract import DAZZLE, Inputs, News, Report, Rules, Vote
+from voter.contract import SATURATION, CrossChannelStatus, Inputs, Report, Rules, Vote
 
 # A mask has one byte for each cell, and in it one bit for each purpose that the cell is good enough for.
 _EARNS_GRANT, _KEEPS_GRANT = 0b10, 0b01
@@ -64,7 +64,7 @@ class ChannelB:
         self._armed_at_s: float | None = None  # S1
         self._scan: _Scan | None = None  # S1
         self._was_clear = False
-        self._news: News | None = None
+        self._status: CrossChannelStatus | None = None
         self._latest: dict[str, _Latest] = {}
         self._tested_at_s: dict[str, float] = {}
         self._held_since_s: dict[str, float] = {}
@@ -72,7 +72,7 @@ class ChannelB:
         self._latch: frozenset[Reason] = frozenset()
 
     def step(self, inputs: Inputs, now_s: float) -> Vote:
-        """Apply docs/voting-rules.md. The relay may be energised only while the decision is clear."""
+        """Apply docs/design/voting-rules.md. The relay may be energised only while the decision is clear."""
         request = inputs.request if inputs.board_ok else None  # None is the rules' "unusable"
         stalled = self._stepped_at_s is not None and not self._recent(self._stepped_at_s, now_s)
         self._stepped_at_s = now_s
@@ -81,7 +81,8 @@ class ChannelB:
         other = self._hear_other_channel(inputs, now_s)
         test_failed = self._hear_radars(inputs, now_s)
         self._supervise(inputs, other == Decision.CLEAR, test_failed, inputs.board_ok and not stalled, now_s)
-        vote = self._vote(request, stalled, self._troubles(other, now_s), inputs.own_relay_open, now_s)
+        fault_conditions = self._fault_conditions(other, now_s)
+        vote = self._vote(request, stalled, fault_conditions, inputs.own_relay_open, now_s)
 
         self._was_clear = vote.decision is Decision.CLEAR
         if self._scan is not None:
@@ -125,16 +126,16 @@ class ChannelB:
 
     def _hear_other_channel(self, inputs: Inputs, now_s: float) -> Decision | None:
         """What the other channel says, or None if it is silent."""
-        for news in inputs.news:
-            previous = self._news or news
-            in_order = news.challenged_at_s >= previous.challenged_at_s
-            if in_order and self._recent(news.challenged_at_s, now_s):  # X2
-                self._news = news
-                if previous.decision == Decision.CLEAR != news.decision:  # X3
+        for status in inputs.cross_channel:
+            previous = self._status or status
+            in_order = status.challenged_at_s >= previous.challenged_at_s
+            if in_order and self._recent(status.challenged_at_s, now_s):  # X2
+                self._status = status
+                if previous.decision == Decision.CLEAR != status.decision:  # X3
                     self._empty_runs(*self._rules.radar_ids)
 
-        if self._news is not None and self._recent(self._news.challenged_at_s, now_s):
-            return self._news.decision
+        if self._status is not None and self._recent(self._status.challenged_at_s, now_s):
+            return self._status.decision
         self._empty_runs(*self._rules.radar_ids)  # X4
         return None
 
@@ -249,17 +250,17 @@ class ChannelB:
 
     # 5. The proof
 
-    def _troubles(self, other: Decision | None, now_s: float) -> frozenset[Reason]:  # P1
-        troubles = {Reason.OTHER_CHANNEL_SILENT} if other is None else set()
+    def _fault_conditions(self, other: Decision | None, now_s: float) -> frozenset[Reason]:  # P1
+        fault_conditions = {Reason.OTHER_CHANNEL_SILENT} if other is None else set()
         for radar_id in self._rules.radar_ids:
             latest = self._latest.get(radar_id)
             if latest is None or not self._recent(latest.challenged_at_s, now_s):
-                troubles.add(Reason.RADAR_SILENT)
+                fault_conditions.add(Reason.RADAR_SILENT)
             elif latest.quiet and not self._tested(radar_id, now_s):
-                troubles.add(Reason.SELF_TEST_FAILED)
+                fault_conditions.add(Reason.SELF_TEST_FAILED)
             else:
-                troubles |= latest.faults
-        return frozenset(troubles)
+                fault_conditions |= latest.faults
+        return frozenset(fault_conditions)
 
     def _complete(self, scan: _Scan) -> bool:  # P3
         windows = (scan.windows.get(radar_id, ()) for radar_id in self._rules.radar_ids)
@@ -281,7 +282,7 @@ class ChannelB:
         self,
         request: Request | None,
         stalled: bool,
-        troubles: frozenset[Reason],
+        fault_conditions: frozenset[Reason],
         own_open: bool,
         now_s: float,
     ) -> Vote:
@@ -289,9 +290,9 @@ class ChannelB:
         if self._scan is None:
             table = self._rows_without_scan(request, stalled, now_s)
         else:
-            table = self._rows_of_scan(self._scan, troubles, own_open, now_s)
+            table = self._rows_of_scan(self._scan, fault_conditions, own_open, now_s)
         _, decision, reasons = next(filter(itemgetter(0), table))
-        return Vote(decision, troubles.union(reasons, self._latch), self._latch)
+        return Vote(decision, fault_conditions.union(reasons, self._latch), self._latch)
 
     def _rows_without_scan(self, request: Request | None, stalled: bool, now_s: float) -> _Table:
         since_s = self._invalid_since_s
@@ -305,15 +306,19 @@ class ChannelB:
             (True, Decision.FAULT, self._abandoned_for or (Reason.SCAN_VOID,)),  # V7
         )
 
-    def _rows_of_scan(self, scan: _Scan, troubles: frozenset[Reason], own_open: bool, now_s: float) -> _Table:
+    def _rows_of_scan(
+        self, scan: _Scan, fault_conditions: frozenset[Reason], own_open: bool, now_s: float
+    ) -> _Table:
         rules = self._rules
         obstructed = (
             scan.obstacle_at_s is not None and now_s - scan.obstacle_at_s < rules.obstacle_hold_s
         )  # P2
         complete = self._complete(scan)
         covered = complete and self._covers_zone(scan)
-        proven_empty = covered and not troubles and not obstructed  # P5
-        dazzled = bool(troubles) and troubles <= DAZZLE and (obstructed or scan.ever_clear)  # P6
+        proven_empty = covered and not fault_conditions and not obstructed  # P5
+        saturated = (
+            bool(fault_conditions) and fault_conditions <= SATURATION and (obstructed or scan.ever_clear)
+        )  # P6
         in_time = now_s <= scan.armed_at_s + rules.window_s  # S4
         proven_open = scan.other_relay_seen_open and own_open  # K9
         suspect = any(latest.suspect for latest in self._latest.values())
@@ -323,9 +328,9 @@ class ChannelB:
         lacking = not_open if covered else (Reason.NOT_PROVEN,)
         return (
             (proven_empty and (scan.granted or (in_time and proven_open)), Decision.CLEAR, ()),  # V8
-            (bool(troubles) and not dazzled, Decision.FAULT, obstacle),  # V9
+            (bool(fault_conditions) and not saturated, Decision.FAULT, obstacle),  # V9
             (obstructed, Decision.OCCUPIED, obstacle),  # V10
-            (dazzled, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V11
+            (saturated, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V11
             (not in_time, Decision.OCCUPIED, (Reason.WINDOW_EXPIRED, *lacking)),  # V12
             (covered, Decision.SCANNING, (Reason.RELAY_NOT_OPEN,)),  # V13
             (complete, Decision.OCCUPIED, (Reason.NOT_PROVEN,)),  # V14

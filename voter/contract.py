@@ -91,7 +91,7 @@ class Inputs:
     reports: Sequence[Report] = ()
     """Those received since the last step, in order of arrival."""
     board_ok: bool = True
-    news: Sequence[CrossChannelStatus] = ()
+    cross_channel: Sequence[CrossChannelStatus] = ()
     own_relay_open: bool = False
     other_relay_open: bool = False
     """As read from their wired-back contacts, together with the request."""
@@ -113,9 +113,3 @@ class Channel(Protocol):
     def step(self, inputs: Inputs, now_s: float) -> Vote:
         """Apply docs/design/voting-rules.md. The relay may be energised only while the decision is clear."""
         ...
-
-
-# TEMPORARY: the former names, for voter/channel_b.py and its tests alone. Remove them once those use the new ones.
-News = CrossChannelStatus
-ChainTest = InjectedTest
-DAZZLE = SATURATION

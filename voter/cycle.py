@@ -92,7 +92,7 @@ class VotingCycle:
             request=levels.request,
             reports=reports,
             board_ok=reading is not None,
-            news=statuses,
+            cross_channel=statuses,
             own_relay_open=levels.own_relay_open,
             other_relay_open=levels.other_relay_open,
             intact=self._is_intact(),

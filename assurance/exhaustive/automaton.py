@@ -80,7 +80,9 @@ class Stimulus:
                 Report(f.radar_id, tick - f.age, float(tick - f.age), f.verdict, f.test) for f in self.frames
             ],
             board_ok=self.request is not None,
-            news=[CrossChannelStatus(float(tick - age), decision) for age, decision in self.cross_channel],
+            cross_channel=[
+                CrossChannelStatus(float(tick - age), decision) for age, decision in self.cross_channel
+            ],
             own_relay_open=self.own_relay_open,
             other_relay_open=self.other_relay_open,
             stored=self.stored,

@@ -1,4 +1,4 @@
-"""Channel B against docs/voting-rules.md, rule by rule. Every expected vote is worked out from that page.
+"""Channel B against docs/design/voting-rules.md, rule by rule. Every expected vote is worked out from there.
 
 Times are multiples of 1/8 s, which floats hold exactly, so a boundary is hit and not merely approached.
 """
@@ -13,7 +13,7 @@ import pytest
 
 from crossing.verdict import Decision, Obstacle, Reason, Request, Verdict
 from voter.channel_b import ChannelB
-from voter.contract import DAZZLE, ChainTest, Inputs, News, Report, Rules, Vote
+from voter.contract import SATURATION, CrossChannelStatus, InjectedTest, Inputs, Report, Rules, Vote
 
 TICK_S = 0.125
 HAIR_S = 2**-20
@@ -58,7 +58,7 @@ TAKEN = cells(1, 2, 1)
 LISTED = replace(EMPTY, obstacles=(Obstacle(1.0, 2.0, 0.5),))
 JAMMED = replace(EMPTY, faults=frozenset({Reason.JAMMED}))
 FROZEN = replace(EMPTY, faults=frozenset({Reason.FRAMES_FROZEN}))
-MISSED = ChainTest(1, EMPTY)
+MISSED = InjectedTest(1, EMPTY)
 
 IDLE, SCANNING, CLEAR = Vote(Decision.IDLE), Vote(Decision.SCANNING), Vote(Decision.CLEAR)
 BLOCKED = occupied(Reason.OBSTACLE)
@@ -77,15 +77,15 @@ NEW_PROOF = [SCANNING, SCANNING, SCANNING, CLEAR]
 class Cabinet:
     """The channel on a simulated clock. At each tick both radars answer a challenge of that instant.
 
-    Unless a test says otherwise, they find the test echo, and both relays and the other channel follow this
-    channel's previous vote.
+    Unless a test says otherwise, they find the injected test target, and both relays and the other channel
+    follow this channel's previous vote.
     """
 
     def __init__(self, rules=RULES):
         self.channel = ChannelB(rules)
         self.now_s = 0.0
         self.sequence = {"north": 0, "south": 0}
-        self.found = ChainTest(0, Verdict(b"\2" * rules.cell_count))
+        self.found = InjectedTest(0, Verdict(b"\2" * rules.cell_count))
         self.vote = IDLE
 
     def tick(self, request=PRESENT, *, north=EMPTY, south=EMPTY, extra=(), after_s=TICK_S, **changes):
@@ -96,9 +96,13 @@ class Cabinet:
             reports[0] = replace(reports[0], test=changes.pop("north_test"))
         released = self.vote.decision is not Decision.CLEAR
         other = changes.pop("other", Decision.SCANNING if released else Decision.CLEAR)
-        news = [] if other is None else [News(self.now_s, other)]
+        statuses = [] if other is None else [CrossChannelStatus(self.now_s, other)]
         inputs = Inputs(
-            request, [*reports, *extra], news=news, own_relay_open=released, other_relay_open=released
+            request,
+            [*reports, *extra],
+            cross_channel=statuses,
+            own_relay_open=released,
+            other_relay_open=released,
         )
         self.vote = self.channel.step(replace(inputs, **changes), self.now_s)
         return self.vote
@@ -226,16 +230,16 @@ def test_s6_grant_of_an_earlier_scan_does_not_excuse_a_late_proof(clear):
 
 @pytest.mark.parametrize("upset", ["gap", "discard", "withdrawal"])
 def test_s7_emptied_run_ends_the_grant_even_if_the_same_step_refills_it(clear, upset):
-    news = [News(clear.now_s, Decision.CLEAR)]
+    statuses = [CrossChannelStatus(clear.now_s, Decision.CLEAR)]
     reports = []
     if upset == "gap":
         clear.sequence["north"] += 1
     elif upset == "discard":
         reports.append(Report("north", 0, -10.0, EMPTY))
     else:
-        news.append(News(clear.now_s, Decision.OCCUPIED))
+        statuses.append(CrossChannelStatus(clear.now_s, Decision.OCCUPIED))
     reports += [clear.report(radar) for radar in RULES.radar_ids * 4]
-    assert clear.tick(north=None, south=None, extra=reports, news=news) == NOT_OPEN
+    assert clear.tick(north=None, south=None, extra=reports, cross_channel=statuses) == NOT_OPEN
 
 
 def test_s7_step_that_is_not_clear_ends_the_grant(alone):
@@ -261,17 +265,17 @@ def test_s7_run_emptied_without_a_grant_leaves_the_other_radars(scanning):
 @pytest.mark.parametrize(
     ("age_s", "fresh"), [(0.0, True), (0.5, True), (0.5 + HAIR_S, False), (-HAIR_S, False), (math.nan, False)]
 )
-def test_x1_news_is_fresh_from_its_challenge_to_the_greatest_age(age_s, fresh):
-    vote = Cabinet().tick(ABSENT, news=[News(TICK_S - age_s, Decision.IDLE)])
+def test_x1_status_is_fresh_from_its_challenge_to_the_greatest_age(age_s, fresh):
+    vote = Cabinet().tick(ABSENT, cross_channel=[CrossChannelStatus(TICK_S - age_s, Decision.IDLE)])
     assert vote.reasons == (set() if fresh else {Reason.OTHER_CHANNEL_SILENT})
 
 
 @pytest.mark.parametrize(
     ("later_s", "vote"), [(0.0, SCANNING), (-HAIR_S, CLEAR), (1.0, CLEAR), (math.nan, CLEAR)]
 )
-def test_x2_news_counts_only_if_fresh_and_no_older_than_the_latest(clear, later_s, vote):
+def test_x2_status_counts_only_if_fresh_and_no_older_than_the_latest(clear, later_s, vote):
     clear.tick()
-    assert clear.tick(news=[News(clear.now_s + later_s, Decision.FAULT)]) == vote
+    assert clear.tick(cross_channel=[CrossChannelStatus(clear.now_s + later_s, Decision.FAULT)]) == vote
 
 
 @pytest.mark.parametrize("decision", sorted(set(Decision) - {Decision.CLEAR}))
@@ -281,23 +285,28 @@ def test_x3_withdrawal_of_the_other_channel_empties_every_run(clear, decision):
 
 
 @pytest.mark.parametrize("radar", RULES.radar_ids)
-@pytest.mark.parametrize("news", [[Decision.CLEAR, Decision.FAULT, Decision.CLEAR], []], ids=["x3", "x4"])
-def test_x3_x4_no_radar_keeps_its_run(clear, radar, news):
+@pytest.mark.parametrize("statuses", [[Decision.CLEAR, Decision.FAULT, Decision.CLEAR], []], ids=["x3", "x4"])
+def test_x3_x4_no_radar_keeps_its_run(clear, radar, statuses):
     clear.ticks(4, other=None)
     refill = [clear.report(radar) for _ in range(4)]
-    clear.tick(north=None, south=None, extra=refill, news=[News(clear.now_s, said) for said in news])
+    clear.tick(
+        north=None,
+        south=None,
+        extra=refill,
+        cross_channel=[CrossChannelStatus(clear.now_s, said) for said in statuses],
+    )
     assert clear.tick() == SCANNING
 
 
-def test_x4_other_channel_is_silent_once_its_news_is_stale(clear):
+def test_x4_other_channel_is_silent_once_its_status_is_stale(clear):
     assert set(clear.ticks(4, other=None)) == {CLEAR}
     assert clear.tick(other=None, after_s=HAIR_S) == LONELY
     assert set(clear.ticks(6, other=None)) == {LONELY}
-    # Reports are taken after the news, so those of the last silent step begin the new runs.
+    # Reports are taken after the statuses, so those of the last silent step begin the new runs.
     assert clear.ticks(3) == NEW_PROOF[1:]
 
 
-def test_x4_silence_is_judged_after_the_news_is_taken(clear):
+def test_x4_silence_is_judged_after_the_statuses_are_taken(clear):
     assert {*clear.ticks(4, other=None), clear.tick()} == {CLEAR}
 
 
@@ -335,7 +344,7 @@ def test_r1_obstacle_counts_from_the_step_that_starts_the_scan():
 )
 def test_x1_report_is_fresh_from_its_challenge_to_the_greatest_age(age_s, fresh):
     vote = Cabinet().tick(
-        ABSENT, north=None, extra=[Report("north", 1, TICK_S - age_s, EMPTY, ChainTest(1, TAKEN))]
+        ABSENT, north=None, extra=[Report("north", 1, TICK_S - age_s, EMPTY, InjectedTest(1, TAKEN))]
     )
     assert vote.reasons == (set() if fresh else {Reason.RADAR_SILENT})
 
@@ -399,7 +408,7 @@ def test_r4_radar_that_was_never_tested_proves_nothing():
 def test_r4_failed_test_leaves_the_radar_untested_until_one_passes(verdict):
     cabinet = Cabinet()
     cabinet.tick(ABSENT)
-    cabinet.ticks(2, ABSENT, north_test=ChainTest(1, verdict))
+    cabinet.ticks(2, ABSENT, north_test=InjectedTest(1, verdict))
     assert cabinet.tick(north_test=None) == UNTESTED
     assert cabinet.ticks(4) == NEW_PROOF
 
@@ -408,12 +417,12 @@ def test_r4_failed_test_leaves_the_radar_untested_until_one_passes(verdict):
     "verdict",
     [TAKEN, cells(2, 0, 1), replace(LISTED, cells=b"\1\0\1"), replace(SUSPECT, cells=b"\1\0\1")],
 )
-def test_r4_found_echo_vouches_for_the_radar_and_is_no_obstacle(clear, verdict):
-    assert set(clear.ticks(10, north_test=ChainTest(1, verdict))) == {CLEAR}
+def test_r4_found_target_vouches_for_the_radar_and_is_no_obstacle(clear, verdict):
+    assert set(clear.ticks(10, north_test=InjectedTest(1, verdict))) == {CLEAR}
 
 
-@pytest.mark.parametrize("test", [None, ChainTest(1, cells(1, 0, 1))], ids=["no test", "inconclusive"])
-def test_r4_test_runs_out_unless_an_echo_is_found(clear, test):
+@pytest.mark.parametrize("test", [None, InjectedTest(1, cells(1, 0, 1))], ids=["no test", "inconclusive"])
+def test_r4_test_runs_out_unless_a_target_is_found(clear, test):
     assert set(clear.ticks(6, north_test=test)) == {CLEAR}
     assert clear.tick(north_test=test, after_s=HAIR_S) == UNTESTED
 
@@ -698,7 +707,7 @@ def test_k9_other_relay_must_be_seen_open_again_after_a_withdrawal(alone):
 # 5. The proof
 
 
-def test_p1_troubles_are_gathered_from_every_radar(scanning):
+def test_p1_fault_conditions_are_gathered_from_every_radar(scanning):
     vote = scanning.tick(north=JAMMED, south=Verdict.blind(3, Reason.REFLECTOR_LOST))
     assert vote == fault(Reason.JAMMED, Reason.REFLECTOR_LOST)
 
@@ -733,11 +742,11 @@ def test_p3_every_radar_must_contribute_even_if_one_proves_the_zone(scanning):
 @pytest.mark.parametrize("position", range(4))
 @pytest.mark.parametrize("found", [TAKEN, replace(UNSURE, suspect=True)])
 def test_p3_one_passed_test_anywhere_in_the_window_earns_a_grant(scanning, position, found):
-    tests = [ChainTest(1, found) if frame == position else None for frame in range(4)]
+    tests = [InjectedTest(1, found) if frame == position else None for frame in range(4)]
     assert [scanning.tick(north_test=test) for test in tests] == NEW_PROOF
 
 
-@pytest.mark.parametrize("test", [None, ChainTest(1, UNSURE)])
+@pytest.mark.parametrize("test", [None, InjectedTest(1, UNSURE)])
 def test_p3_tested_radar_still_needs_a_passed_test_in_its_own_run(scanning, test):
     assert scanning.ticks(5, north_test=test) == [SCANNING] * 5
     assert scanning.tick() == CLEAR
@@ -793,26 +802,26 @@ def test_p5_every_cell_of_a_large_zone_counts(doubtful):
     assert cabinet.tick(north=holed, south=holed) == occupied(Reason.NOT_PROVEN)
 
 
-@pytest.mark.parametrize("reason", sorted(DAZZLE))
-def test_p6_dazzle_after_a_grant_is_occupied_and_no_fault(clear, reason):
+@pytest.mark.parametrize("reason", sorted(SATURATION))
+def test_p6_saturation_after_a_grant_is_occupied_and_no_fault(clear, reason):
     votes = clear.run_until(clear.deadline_s + 1.0, north=Verdict.blind(3, reason))
     assert set(votes) == {occupied(reason, Reason.NOT_PROVEN)}
 
 
-def test_p6_dazzle_beside_an_obstacle_is_occupied_while_the_obstacle_is_held(scanning):
+def test_p6_saturation_beside_an_obstacle_is_occupied_while_the_obstacle_is_held(scanning):
     assert scanning.tick(north=JAMMED, south=TAKEN) == occupied(Reason.JAMMED, Reason.OBSTACLE)
     assert scanning.ticks(8, north=JAMMED)[-1] == fault(Reason.JAMMED)
 
 
-def test_p6_all_signs_of_dazzle_at_once_are_still_dazzle(clear):
-    assert clear.tick(north=Verdict.blind(3, *DAZZLE)) == occupied(*DAZZLE, Reason.NOT_PROVEN)
+def test_p6_all_signs_of_saturation_at_once_are_still_saturation(clear):
+    assert clear.tick(north=Verdict.blind(3, *SATURATION)) == occupied(*SATURATION, Reason.NOT_PROVEN)
 
 
-def test_p6_one_trouble_of_another_kind_makes_a_fault(clear):
+def test_p6_one_fault_condition_of_another_kind_makes_a_fault(clear):
     assert clear.tick(north=JAMMED, south=FROZEN) == fault(Reason.JAMMED, Reason.FRAMES_FROZEN)
 
 
-def test_p6_grant_of_an_earlier_scan_excuses_no_dazzle(clear):
+def test_p6_grant_of_an_earlier_scan_excuses_no_saturation(clear):
     assert clear.close_barriers().tick(north=JAMMED) == fault(Reason.JAMMED)
 
 
@@ -841,7 +850,7 @@ def test_v3_latch_outranks_the_request(clear, contacts):
     assert set(clear.ticks(5, contacts, stored=WELDED.latch)) == {WELDED}
 
 
-def test_v4_open_barriers_are_idle_but_troubles_are_told(clear):
+def test_v4_open_barriers_are_idle_but_fault_conditions_are_told(clear):
     vote = clear.tick(ABSENT, north=JAMMED, south=TAKEN)
     assert vote == Vote(Decision.IDLE, frozenset({Reason.JAMMED}))
 
@@ -867,7 +876,7 @@ def test_v5_stall_does_not_restart_the_changeover():
     assert cabinet.tick(INVALID) == fault(Reason.REQUEST_INVALID)
 
 
-def test_v7_void_scan_tells_troubles_but_no_obstacle():
+def test_v7_void_scan_tells_fault_conditions_but_no_obstacle():
     assert Cabinet().tick(north=None, south=TAKEN) == fault(Reason.SCAN_VOID, Reason.RADAR_SILENT)
 
 
@@ -885,7 +894,7 @@ def test_v8_clear_withdrawn_after_the_deadline_needs_a_new_closure(clear):
     assert clear.close_barriers().ticks(4) == NEW_PROOF
 
 
-def test_v9_troubles_outrank_an_obstacle_and_name_it(clear):
+def test_v9_fault_conditions_outrank_an_obstacle_and_name_it(clear):
     assert clear.tick(north=FROZEN, south=TAKEN) == fault(Reason.FRAMES_FROZEN, Reason.OBSTACLE)
 
 
@@ -934,10 +943,10 @@ def test_time_that_is_not_finite_voids_the_closure(bad_s, bad_step):
     channel = ChannelB(RULES)
     for step in range(16):
         now_s = bad_s if step == bad_step else step * TICK_S
-        reports = [Report(radar, step, now_s, EMPTY, ChainTest(1, TAKEN)) for radar in RULES.radar_ids]
-        news = [News(now_s, Decision.SCANNING)]
+        reports = [Report(radar, step, now_s, EMPTY, InjectedTest(1, TAKEN)) for radar in RULES.radar_ids]
+        statuses = [CrossChannelStatus(now_s, Decision.SCANNING)]
         inputs = Inputs(
-            PRESENT if step else ABSENT, reports, True, news, own_relay_open=True, other_relay_open=True
+            PRESENT if step else ABSENT, reports, True, statuses, own_relay_open=True, other_relay_open=True
         )
         vote = channel.step(inputs, now_s)
         assert step < bad_step or vote.decision is not Decision.CLEAR
