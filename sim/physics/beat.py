@@ -12,7 +12,7 @@ from crossing.waveform import LIGHT_SPEED_M_S
 from sim.physics.propagation import Complexes, Reals
 
 Beat = NDArray[np.complex64]
-"""I + jQ in the counts of a 12-bit converter. Axes: receiver, chirp, sample."""
+"""I + jQ in the counts of a 12-bit converter. Axes: channel, chirp, sample."""
 _Singles = NDArray[np.float32]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -28,7 +28,10 @@ class Sweep(NamedTuple):
     hz_per_sample: float
     sample_s: float
     chirp_s: float
+    receivers: int
     rx_spacing_m: float
+    tx_offsets_m: Reals
+    """Of the transmitter that takes each turn."""
     chirp_jitter_rad: float
 
 
@@ -43,27 +46,28 @@ def sum_echoes(
     range_m: Reals,
     speed_m_s: Reals,
     sine: Reals,
+    out_sine: Reals,
     jitter_rad: Reals,
     gains: Complexes,
     normals: Reals,
 ) -> Beat:
     """Σ counts × exp(+j 2π f(t) path(t) / c), to first order in time about the middle of the frame.
 
-    `gains` are the receivers'. `normals` has a deviate for each echo's jitter, then one for each chirp's.
+    `gains` are the channels'. `normals` has a deviate for each echo's jitter, then one for each chirp's.
     """
     beat = np.empty((len(gains), sweep.chirps, sweep.samples), np.complex64)
     tone = np.empty((2, -(-sweep.samples // _LANES) * _LANES), np.float32)
     # A row for each chirp takes the moving echoes; the last takes the still ones, once for all chirps.
     rows = np.empty((sweep.chirps + 1, 2, tone.shape[1]), np.float32)
-    for receiver in range(len(gains)):
+    for channel in range(len(gains)):
         rows.fill(0.0)
-        offset_m = receiver * sweep.rx_spacing_m
+        turn, receiver = divmod(channel, sweep.receivers)
+        late = turn / len(sweep.tx_offsets_m)
         for echo in range(len(counts)):
             if counts[echo] == 0:
                 continue
-            out_m = range_m[echo]
-            back_m = math.sqrt(max(out_m * out_m + offset_m * (offset_m - 2 * out_m * sine[echo]), 0.0))
-            back_m = math.copysign(back_m, out_m)  # a negative range offset can outweigh the range
+            out_m = _leg_m(range_m[echo], out_sine[echo], sweep.tx_offsets_m[turn])
+            back_m = _leg_m(range_m[echo], sine[echo], receiver * sweep.rx_spacing_m)
             delay_s = (out_m + back_m) / LIGHT_SPEED_M_S
             doppler_hz = 2 * speed_m_s[echo] * sweep.centre_hz / LIGHT_SPEED_M_S
             per_sample = sweep.hz_per_sample * delay_s + doppler_hz * sweep.sample_s
@@ -71,6 +75,7 @@ def sum_echoes(
             turns = (
                 sweep.centre_hz * delay_s - (per_sample * sweep.samples + per_chirp * (sweep.chirps - 1)) / 2
             )
+            turns += late * per_chirp
             _fill_tone(tone, _phasor(per_sample))
             weight = counts[echo] * _phasor(turns + jitter_rad[echo] * normals[echo] / (2 * math.pi))
             if per_chirp == 0:
@@ -81,13 +86,22 @@ def sum_echoes(
                 _add_tone(rows, chirp, tone, weight)
                 weight *= step
         for chirp in range(sweep.chirps):
-            jitter = sweep.chirp_jitter_rad * normals[len(counts) + chirp] / (2 * math.pi)
-            gain = np.complex64(gains[receiver] * _phasor(jitter))
+            jitter = (
+                sweep.chirp_jitter_rad * normals[len(counts) + turn * sweep.chirps + chirp] / (2 * math.pi)
+            )
+            gain = np.complex64(gains[channel] * _phasor(jitter))
             for n in range(sweep.samples):
                 real = rows[chirp, 0, n] + rows[sweep.chirps, 0, n]
                 imaginary = rows[chirp, 1, n] + rows[sweep.chirps, 1, n]
-                beat[receiver, chirp, n] = gain * complex(real, imaginary)
+                beat[channel, chirp, n] = gain * complex(real, imaginary)
     return beat
+
+
+@_compiled
+def _leg_m(range_m: float, sine: float, offset_m: float) -> float:
+    """From an antenna that far to the left of the first. A negative range offset can outweigh the range."""
+    square_m2 = range_m * range_m + offset_m * (offset_m - 2 * range_m * sine)
+    return math.copysign(math.sqrt(max(square_m2, 0.0)), range_m)
 
 
 @_compiled

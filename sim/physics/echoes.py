@@ -9,7 +9,7 @@ import numpy as np
 
 from crossing.site import Radar, Site
 from sim.physics import propagation
-from sim.physics.installation import ANTENNA_HEIGHT_M, Fixture, Installation
+from sim.physics.installation import Fixture, Installation
 from sim.physics.propagation import NEAREST_M, Complexes, Reals
 from sim.physics.scatterers import Pose, Scatterers
 from sim.scenes.scene import JITTER_RAD, Fault, Scene
@@ -34,6 +34,8 @@ class Echoes(NamedTuple):
     """The rate of `range_m`."""
     sine: Reals
     """Of the azimuth from which it arrives."""
+    out_sine: Reals
+    """Of the azimuth in which it left, which differs for a ghost."""
     jitter_rad: Reals
     """The rms phase that is drawn afresh for each frame."""
 
@@ -60,10 +62,10 @@ class RadarView:
         self._faults = [fault for fault in scene.faults if fault.radar in (None, radar.id)]
         self._machines = installation.machines
         self._objects = [
-            Scatterers(scene, index, installation.road.heading_deg, radar.id)
+            Scatterers(scene, index, installation.road.heading_deg, radar)
             for index in range(len(scene.objects))
         ]
-        reflector = Fixture(radar.reference.position_m, radar.reference.rcs_m2, ANTENNA_HEIGHT_M)
+        reflector = Fixture(radar.reference.position_m, radar.reference.rcs_m2, radar.height_m)
         fixtures = (*installation.clutter, reflector)
         self._fixed_m = np.array([complex(*fixture.position_m) for fixture in fixtures]) - self._radar_m
         rcs_m2, self._heights_m, self._tremble_rad, self._tremble_hz = np.array(
@@ -90,6 +92,7 @@ class RadarView:
                 item.heights_m,
                 self._scene.multipath.ground_reflection,
                 self._waveform.wavelength_m,
+                self._radar.height_m,
             )
             parts.append(self._direct(points, gain, boresight, item.item.jitter_rad))
         if self._scene.multipath.double_bounce:
@@ -114,7 +117,7 @@ class RadarView:
         spread_m_s = RAIN_SPREAD_M_S if weather.rain_mm_h else SNOW_SPREAD_M_S
         speed_m_s = weather.wind_m_s * np.cos(azimuth - downwind) + spread_m_s * turbulence
         counts = strength * (self._level(instant_s, range_m) / range_m)
-        return Echoes(counts, range_m, speed_m_s, np.sin(azimuth), np.zeros(count))
+        return Echoes(counts, range_m, speed_m_s, np.sin(azimuth), np.sin(azimuth), np.zeros(count))
 
     def _during(self, kind: str, times_s: Reals) -> Iterator[tuple[Fault, Reals]]:
         """Each fault of a kind, with 1 where it is in force and 0 elsewhere."""
@@ -158,7 +161,12 @@ class RadarView:
                 still = (corners_m == corners_m[0]).all() and (targets_m == targets_m[0]).all()
                 rows = slice(1 if still else None)
                 gain *= 1 - item.body.opacity * pose.present * propagation.blocked_field(
-                    corners_m[rows], item.top_m, targets_m[rows], heights_m, self._waveform.wavelength_m
+                    corners_m[rows],
+                    item.top_m,
+                    targets_m[rows],
+                    heights_m,
+                    self._waveform.wavelength_m,
+                    self._radar.height_m,
                 )
         return gain
 
@@ -173,7 +181,7 @@ class RadarView:
     def _direct(self, points: _Points, one_way: Complexes, boresight: Complexes, jitter_rad: float) -> Echoes:
         range_m, speed_m_s, sine, gain = self._ray(points, boresight)
         counts = points.strength_m * (gain * one_way) ** 2
-        return Echoes(counts, range_m, speed_m_s, sine, np.full(range_m.shape, jitter_rad))
+        return Echoes(counts, range_m, speed_m_s, sine, sine, np.full(range_m.shape, jitter_rad))
 
     def _ghosts(self, poses: list[Pose], boresight: Complexes) -> Iterator[Echoes]:
         """Echoes that go on from a large object to another, to a barrier machine, or back to the mast."""
@@ -191,7 +199,7 @@ class RadarView:
         for points in large:
             range_m, speed_m_s, sine, gain = self._ray(points, boresight)
             counts = (points.strength_m * gain**2) ** 2 * math.sqrt(HOUSING_RCS_M2) / (4 * math.pi)
-            yield Echoes(counts, 2 * range_m, 2 * speed_m_s, sine, np.full(counts.shape, JITTER_RAD))
+            yield Echoes(counts, 2 * range_m, 2 * speed_m_s, sine, sine, np.full(counts.shape, JITTER_RAD))
 
     def _as_one_point(self, pose: Pose) -> _Points:
         """At the centre of the scatterers that the radar sees, with the sum of their fields."""
@@ -205,7 +213,7 @@ class RadarView:
 
     def _bounce(self, first: _Points, second: _Points, boresight: Complexes) -> Echoes:
         """The bistatic radar equation, for scatterers that are as large in every direction."""
-        out_m, out_m_s, _, out_gain = self._ray(first, boresight)
+        out_m, out_m_s, out_sine, out_gain = self._ray(first, boresight)
         back_m, back_m_s, sine, back_gain = self._ray(second, boresight)
         hop = second.position_m - first.position_m
         hop_m = np.maximum(np.abs(hop), 1.0)
@@ -218,5 +226,6 @@ class RadarView:
             (out_m + hop_m + back_m) / 2,
             (out_m_s + hop_m_s + back_m_s) / 2,
             np.broadcast_to(sine, counts.shape),
+            np.broadcast_to(out_sine, counts.shape),
             np.full(counts.shape, JITTER_RAD),
         )

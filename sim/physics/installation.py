@@ -14,7 +14,6 @@ from crossing.waveform import MAX_RECEIVERS
 from sim.scenes.road import ENDS, Road, infer_road
 from sim.seeds import log_uniform, stream
 
-ANTENNA_HEIGHT_M = 0.75
 TRACK_ECHOES = 25
 IMAGE_DB = -28.0
 NEAREST_FIXTURE_M = 1.5
@@ -54,6 +53,8 @@ class FrontEnd:
     """One radar's flaws. Tuples have an entry for each receiver; counts are those of a 12-bit converter."""
 
     mismatch: tuple[complex, ...]
+    tx_mismatch: tuple[complex, complex]
+    """A channel has the product of its transmitter's and its receiver's."""
     image: tuple[complex, ...]
     """A receiver delivers z + image × conj(z)."""
     dc_counts: tuple[complex, ...]
@@ -129,9 +130,7 @@ def _crowds_a_radar(site: Site, point_m: Point) -> bool:
 
 def _draw_front_end(rng: np.random.Generator, receivers: int, if_filter: IfFilter | None) -> FrontEnd:
     others = range(1, MAX_RECEIVERS)
-    mismatch = [1 + 0j] + [
-        cmath.rect(10 ** (rng.uniform(-1, 1) / 20), rng.uniform(-0.6, 0.6)) for _ in others
-    ]
+    mismatch = [1 + 0j] + [_draw_mismatch(rng) for _ in others]
     return FrontEnd(
         mismatch=tuple(mismatch[:receivers]),
         image=tuple(cmath.rect(10 ** (IMAGE_DB / 20), rng.uniform(0, math.tau)) for _ in range(receivers)),
@@ -142,5 +141,10 @@ def _draw_front_end(rng: np.random.Generator, receivers: int, if_filter: IfFilte
         spur_counts=rng.uniform(1.5, 3.0),
         spur_cycles_per_sample=rng.uniform(0.2, 0.45),
         spur_receiver=int(rng.integers(receivers)),
+        tx_mismatch=(1 + 0j, _draw_mismatch(rng)),
         if_filter=if_filter,
     )
+
+
+def _draw_mismatch(rng: np.random.Generator) -> complex:
+    return cmath.rect(10 ** (rng.uniform(-1, 1) / 20), rng.uniform(-0.6, 0.6))

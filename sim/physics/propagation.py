@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from scipy.special import fresnel
 
 from crossing.waveform import Waveform
-from sim.physics.installation import ANTENNA_HEIGHT_M
 from sim.scenes.scene import Weather
 
 Reals = NDArray[np.float64]
@@ -38,9 +37,11 @@ def antenna_gain(angle_rad: Reals, beamwidth_rad: float) -> Reals:
     return 10 ** (np.maximum(-12.0 * (angle_rad / beamwidth_rad) ** 2, PATTERN_FLOOR_DB) / 20)
 
 
-def height_gain(range_m: Reals, height_m: Reals, reflection: float, wavelength_m: float) -> Complexes:
+def height_gain(
+    range_m: Reals, height_m: Reals, reflection: float, wavelength_m: float, antenna_m: float
+) -> Complexes:
     """One way: the direct ray and the one off level ground, each through the elevation pattern."""
-    rise_m, drop_m = height_m - ANTENNA_HEIGHT_M, height_m + ANTENNA_HEIGHT_M
+    rise_m, drop_m = height_m - antenna_m, height_m + antenna_m
     direct = antenna_gain(np.arctan2(rise_m, range_m), ELEVATION_BEAMWIDTH_RAD)
     if not reflection:
         return direct.astype(np.complex128)
@@ -51,7 +52,12 @@ def height_gain(range_m: Reals, height_m: Reals, reflection: float, wavelength_m
 
 
 def blocked_field(
-    corners_m: Complexes, top_m: float, targets_m: Complexes, heights_m: Reals, wavelength_m: float
+    corners_m: Complexes,
+    top_m: float,
+    targets_m: Complexes,
+    heights_m: Reals,
+    wavelength_m: float,
+    antenna_m: float,
 ) -> Complexes:
     """The share of the one-way field that an opaque box takes from each target (Fresnel-Kirchhoff).
 
@@ -69,13 +75,13 @@ def blocked_field(
     screen_m = np.maximum(left_m * right_m * np.sin(left - right) / np.maximum(span_m, 1e-9), NEAREST_M)
 
     behind = range_m > screen_m + wavelength_m
-    rise_m = ((heights_m - ANTENNA_HEIGHT_M) * screen_m / np.maximum(range_m, NEAREST_M))[behind]
+    rise_m = ((heights_m - antenna_m) * screen_m / np.maximum(range_m, NEAREST_M))[behind]
     near_m, far_m = screen_m[behind], (range_m - screen_m)[behind]
     per_m = np.sqrt(2 / wavelength_m * (1 / near_m + 1 / far_m))
     across = _beyond_edge((right - bearing)[behind] * near_m * per_m)
     across -= _beyond_edge((left - bearing)[behind] * near_m * per_m)
     blocked = np.zeros(range_m.shape, np.complex128)
-    blocked[behind] = across * (1 - _beyond_edge((top_m - ANTENNA_HEIGHT_M - rise_m) * per_m))
+    blocked[behind] = across * (1 - _beyond_edge((top_m - antenna_m - rise_m) * per_m))
     return blocked
 
 

@@ -44,14 +44,16 @@ class Receiver:
             waveform.bandwidth_hz / samples,
             1 / waveform.sample_rate_hz,
             float(waveform.chirp_interval_s),
+            frame_format.receivers,
             float(frame_format.rx_spacing_m or 0.0),
+            np.array(frame_format.channel_offsets_m[:: frame_format.receivers]),
             CHIRP_JITTER_RAD,
         )
         self._drift_turns, self._drift_period_s = rng.random(3), rng.uniform(*DRIFT_PERIODS_S, 3)
         self._leakage_counts = front_end.leakage_counts * np.exp(1j * rng.normal(0.0, PHASE_DRIFT_RAD))
-        self._mismatch = np.array(front_end.mismatch)
-        self._image = np.array(front_end.image, np.complex64)
-        self._dc_counts = np.array(front_end.dc_counts, np.complex64)
+        self._mismatch = np.outer(front_end.tx_mismatch[: frame_format.transmitters], front_end.mismatch)
+        self._image = np.array(front_end.image * frame_format.transmitters, np.complex64)
+        self._dc_counts = np.array(front_end.dc_counts * frame_format.transmitters, np.complex64)
         spur = np.exp(2j * np.pi * front_end.spur_cycles_per_sample * np.arange(samples))
         self._spur_counts = (front_end.spur_counts * spur).astype(np.complex64)
         self._noise_colour = None
@@ -74,7 +76,7 @@ class Receiver:
         echoes = echoes._replace(counts=passed, range_m=range_m)
         if leakage:
             leak_m = max(front_end.leakage_range_m + self._format.range_offset_m, front_end.leakage_range_m)
-            leak = (self._leakage_counts, leak_m, 0.0, front_end.leakage_sine, JITTER_RAD)
+            leak = (self._leakage_counts, leak_m, 0.0, front_end.leakage_sine, 0.0, JITTER_RAD)
             echoes = join([echoes, Echoes(*(np.full((len(times_s), 1), value) for value in leak))])
         # Triangle waves: uniform over recordings, bounded for ever, and all but constant over one closure.
         turns = self._drift_turns + times_s[:, None] / self._drift_period_s
@@ -87,10 +89,16 @@ class Receiver:
     def sample(self, echoes: Echoes, faults: Sequence[Fault], rng: np.random.Generator) -> NDArray[np.int16]:
         """One frame of received echoes, under the faults that are in force."""
         chirps, full_scale = self._sweep.chirps, self._format.waveform.full_scale
-        beat = sum_echoes(
-            self._sweep, *echoes, self._mismatch, rng.standard_normal(len(echoes.counts) + chirps)
-        )
-        add_spur(beat[self._front_end.spur_receiver], self._spur_counts, rng.random(chirps))
+        sweep, mismatch, receivers = self._sweep, self._mismatch.copy(), self._format.receivers
+        for fault in faults:
+            if fault.kind == "dead_transmitter":
+                mismatch[fault.transmitter] = 0
+        if any(fault.kind == "swapped_transmitters" for fault in faults):
+            sweep, mismatch = sweep._replace(tx_offsets_m=sweep.tx_offsets_m[::-1].copy()), mismatch[::-1]
+        normals = rng.standard_normal(len(echoes.counts) + chirps * len(mismatch))
+        beat = sum_echoes(sweep, *echoes, mismatch.ravel(), normals)
+        for channel in beat[self._front_end.spur_receiver :: receivers]:
+            add_spur(channel, self._spur_counts, rng.random(chirps))
         for fault in faults:
             self._disturb(beat, fault, rng)
         gain = full_scale / _FULL_SCALE_12_BIT
@@ -98,7 +106,7 @@ class Receiver:
             if fault.kind == "gain":
                 gain = min(gain * 10 ** (fault.gain_db / 20), 1e9)
             elif fault.kind == "dead_receiver":
-                beat[fault.receiver] = 0
+                beat[fault.receiver :: receivers] = 0
         self._add_noise(beat, 1.0, rng)
         samples = np.empty(self._format.shape, np.int16)
         digitise(beat, self._image, self._dc_counts, gain, full_scale, samples)
@@ -120,10 +128,11 @@ class Receiver:
             self._add_noise(beat, math.sqrt(10 ** (fault.noise_db / 10) - 1), rng)
         elif fault.kind == "interference":
             # Another radar's sweep crosses ours, and every receiver hears the same few samples of it.
-            for chirp in np.flatnonzero(rng.random(chirps) < fault.share):
+            turns = beat.reshape(self._format.transmitters, -1, chirps, samples)
+            for turn, chirp in np.argwhere(rng.random((len(turns), chirps)) < fault.share):
                 start = rng.integers(samples - BURST_SAMPLES + 1)
                 burst = BURST_COUNTS * np.exp(2j * np.pi * rng.random(BURST_SAMPLES))
-                beat[:, chirp, start : start + BURST_SAMPLES] += burst
+                turns[turn, :, chirp, start : start + BURST_SAMPLES] += burst
         elif fault.kind == "spikes":
             parts = beat.view(np.float32).reshape(-1)
             count = rng.binomial(len(parts), fault.share)

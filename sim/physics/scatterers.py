@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.physics.installation import ANTENNA_HEIGHT_M
+from crossing.site import Radar
 from sim.physics.propagation import Complexes, Reals
 from sim.scenes.scene import Scene
 from sim.seeds import stream
@@ -35,10 +35,10 @@ class Pose:
 class Scatterers:
     """Layout and motion are the same for all radars. Fading is not, as it decorrelates within a degree."""
 
-    def __init__(self, scene: Scene, index: int, road_deg: float, radar_id: str) -> None:
+    def __init__(self, scene: Scene, index: int, road_deg: float, radar: Radar) -> None:
         self.item = item = scene.objects[index]
         self.body = item.body
-        self.top_m = self.body.height_m or ANTENNA_HEIGHT_M
+        self.top_m = self.body.height_m or radar.height_m
         self._plan_legs(road_deg)
         rng = stream(scene.seed, "layout", index)
         self._lay_out(rng)
@@ -50,11 +50,11 @@ class Scatterers:
         )
         self._wind_m_s = scene.weather.wind_m_s * np.exp(1j * math.radians(scene.weather.wind_deg))
 
-        rng = stream(scene.seed, "fading", index, radar_id)
+        rng = stream(scene.seed, "fading", index, radar.id)
         tones = (count, FADING_TONES if self.body.fading_hz else 1)
         self._fading_hz = rng.normal(0.0, self.body.fading_hz, tones)
         self._fading_turns = rng.random(tones)
-        self._gain = 10 ** (-item.loss_db.get(radar_id, 0.0) / 20)
+        self._gain = 10 ** (-item.loss_db.get(radar.id, 0.0) / 20)
 
     def pose(self, times_s: Reals, radar_m: complex) -> Pose:
         """`times_s` is a column."""
@@ -108,7 +108,7 @@ class Scatterers:
             # The front always echoes, so that a stated distance from the zone is an echo's distance.
             forward[-1] = 1.0
             self._offsets_m = length_m * (forward - 0.5) + 1j * width_m * rng.uniform(-0.5, 0.5, len(forward))
-        self.heights_m = np.full(len(self._offsets_m), ANTENNA_HEIGHT_M)
+        self.heights_m = np.full(len(self._offsets_m), self.top_m)
         if self.body.height_m:
             self.heights_m = min(self.body.height_m, 1.5) * rng.uniform(0.2, 0.9, len(self._offsets_m))
 

@@ -34,6 +34,8 @@ FAULT_KEYS: dict[str, tuple[str, ...]] = {
     "turned": ("angle_deg",),
     "loss": ("loss_db",),
     "dead_receiver": ("receiver",),
+    "dead_transmitter": ("transmitter",),
+    "swapped_transmitters": (),
     "gain": ("gain_db",),
     "jamming": ("noise_db",),
     "interference": ("share",),
@@ -132,6 +134,7 @@ class Fault(Table, frozen=True, kw_only=True):
     shift_m: tuple[Shift, Shift] = (0.0, 0.0)
     angle_deg: Degrees = 0.0
     receiver: Annotated[int, Meta(ge=0, lt=MAX_RECEIVERS)] | None = None
+    transmitter: Annotated[int, Meta(ge=0, le=1)] | None = None
     gain_db: Annotated[float, Meta(ge=-120.0, le=120.0)] = 0.0
     noise_db: Decibels = 0.0
     share: Annotated[float, Meta(ge=0.0, le=1.0)] = 0.0
@@ -140,9 +143,10 @@ class Fault(Table, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.kind not in FAULT_KEYS:
             raise ValueError(f"unknown kind {self.kind!r}; the kinds are {', '.join(FAULT_KEYS)}")
-        sizes = {key for keys in FAULT_KEYS.values() for key in keys} - {"shift_m", "receiver"}
+        sizes = {key for keys in FAULT_KEYS.values() for key in keys} - {"shift_m", "receiver", "transmitter"}
         given = {key: bool(getattr(self, key)) for key in sorted(sizes)}
         given |= {"shift_m": any(self.shift_m), "receiver": self.receiver is not None}
+        given["transmitter"] = self.transmitter is not None
         for key, is_given in given.items():
             if is_given and key not in FAULT_KEYS[self.kind]:
                 raise ValueError(f'{key} means nothing for kind = "{self.kind}"; remove it')
@@ -184,7 +188,7 @@ class Scene(Table, frozen=True, kw_only=True):
         )
 
     def check_against(self, site: Site) -> None:
-        """Raise `InputError` if the scene names a radar or a receiver that the site lacks."""
+        """Raise `InputError` if the scene names a radar, a receiver or a transmitter that the site lacks."""
         receivers = {radar.id: radar.receiver_count for radar in site.radars}
         named = [
             (f"object (entry {entry}): loss_db", name)
@@ -199,6 +203,13 @@ class Scene(Table, frozen=True, kw_only=True):
                     raise InputError(
                         f'fault (entry {entry}): receiver: radar "{name}" has {count}, counted from 0; '
                         "name one of those"
+                    )
+            for radar in site.radars:
+                needs_two = fault.transmitter or fault.kind == "swapped_transmitters"
+                if needs_two and fault.radar in (None, radar.id) and radar.transmitters < 2:
+                    raise InputError(
+                        f'fault (entry {entry}): radar "{radar.id}" has one transmitter; '
+                        "name a radar with transmitters = 2"
                     )
         for place, name in named:
             if name not in receivers:

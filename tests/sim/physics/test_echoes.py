@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -28,14 +29,15 @@ def echoes(site, scene, machines=()):
 
 
 def pose(item, times_s, radar_m=100 + 0j, radar_id="west", **keys):
-    return Scatterers(scene(item, **keys), 0, 0.0, radar_id).pose(np.reshape(times_s, (-1, 1)), radar_m)
+    radar = SimpleNamespace(id=radar_id, height_m=0.75)
+    return Scatterers(scene(item, **keys), 0, 0.0, radar).pose(np.reshape(times_s, (-1, 1)), radar_m)
 
 
 def field_past(right_m, left_m, top_m):
     """From the origin to 20 m along x, at the antennas' height, past a screen half way."""
     corners_m = np.array([[10 + 1j * right_m, 10 + 1j * left_m] * 2])
     blocked = propagation.blocked_field(
-        corners_m, top_m, np.array([[20 + 0j]]), np.array([0.75]), WAVELENGTH_M
+        corners_m, top_m, np.array([[20 + 0j]]), np.array([0.75]), WAVELENGTH_M, 0.75
     )
     return abs(1 - blocked.item())
 
@@ -48,7 +50,7 @@ def test_a_roof_edge_diffracts_as_a_knife_edge(v):
     rise_m = v / math.sqrt(2 / wavelength_m * (1 / 10 + 1 / 10))
     corners_m = np.array([[10 - 10j, 10 + 10j] * 2])
     target = np.array([[20 + 0j]]), np.array([0.75])
-    field = abs(1 - propagation.blocked_field(corners_m, 0.75 + rise_m, *target, wavelength_m).item())
+    field = abs(1 - propagation.blocked_field(corners_m, 0.75 + rise_m, *target, wavelength_m, 0.75).item())
     assert -20 * math.log10(field) == pytest.approx(loss_db, abs=0.2)
 
 
@@ -73,7 +75,7 @@ def test_a_lorry_shadows_what_is_behind_it_down_to_a_floor(site):
 def test_the_ground_makes_lobes_and_nulls(half_waves, gain):
     range_m = 60.0
     height_m = half_waves * WAVELENGTH_M * range_m / (4 * 0.75)
-    found = propagation.height_gain(np.array([range_m]), np.array([height_m]), 0.8, WAVELENGTH_M)
+    found = propagation.height_gain(np.array([range_m]), np.array([height_m]), 0.8, WAVELENGTH_M, 0.75)
     assert abs(found) == pytest.approx([gain], abs=0.02)
 
 
@@ -88,6 +90,7 @@ def test_double_bounce_follows_the_bistatic_equation(site):
     assert found.range_m[3:] == pytest.approx([(7 + hop_m) / 2] * 2 + [8.0])
     assert abs(found.counts[3:]) == pytest.approx([via_machine, via_machine, via_mast])
     assert np.degrees(np.arcsin(found.sine[3:])) == pytest.approx([0, 38, 38], abs=1e-6)
+    assert np.degrees(np.arcsin(found.out_sine[3:])) == pytest.approx([38, 0, 38], abs=1e-6)
 
 
 def test_rain_and_a_wet_radome_weaken_the_reflector(site):

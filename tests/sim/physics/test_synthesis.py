@@ -106,6 +106,41 @@ def test_samples_are_exp_j_2pi_f_path_over_c(site, speed_m_s, offset_m):
     assert abs(np.vdot(expected, found)) / np.linalg.norm(expected) / np.linalg.norm(found) > 0.999
 
 
+def two_transmitters(site):
+    return altered(site, receivers=4, transmitters=2, tx_spacing_m=3 * site.radars[0].rx_spacing_m)
+
+
+def channels(site, *faults, speed_m_s=0.0, **flaws):
+    """The middle chirps' echo of a point at 6 m and 20°."""
+    radar = site.radars[0]
+    path = ((0.0, *radar.plan(6.0, 20.0)), (1.0, *radar.plan(6.0 + speed_m_s, 20.0)))
+    view = scene(SceneObject(path=path, rcs_m2=100.0), faults=(*GONE, *faults))
+    installation = bare(site, **({"tx_mismatch": (1 + 0j, 1 + 0j)} | flaws))
+    return tone(site, signal(site, view, installation), 6.0)[0, 7:9].mean(axis=0)
+
+
+@pytest.mark.parametrize("speed_m_s", [0.0, 1.5])
+def test_the_second_transmitter_extends_the_array_half_a_chirp_later(site, speed_m_s):
+    site = two_transmitters(site)
+    found = channels(site, speed_m_s=speed_m_s, mismatch=(1, 1j, 1, 0.9), tx_mismatch=(1, -1.1j))
+    path_m = -np.array(live_format(site, site.radars[0]).channel_offsets_m) * math.sin(math.radians(20.0))
+    path_m[4:] += speed_m_s * site.waveform.chirp_interval_s
+    expected = np.kron((1, -1.1j), (1, 1j, 1, 0.9)) * np.exp(2j * np.pi * path_m / site.waveform.wavelength_m)
+    assert found / found[0] == pytest.approx(expected, abs=0.04)
+
+
+def test_faults_of_the_array_reach_the_channels_that_share_the_part(site):
+    site = two_transmitters(site)
+    healthy = channels(site)
+    for fault, dead in (
+        (Fault(kind="dead_receiver", receiver=1), [1, 5]),
+        (Fault(kind="dead_transmitter", transmitter=1), [4, 5, 6, 7]),
+    ):
+        assert list(np.flatnonzero(abs(channels(site, fault) / healthy) < 0.01)) == dead
+    swapped = channels(site, Fault(kind="swapped_transmitters"))
+    assert swapped == pytest.approx(np.roll(healthy, 4), rel=0.04)
+
+
 def test_an_echo_from_the_left_has_less_phase_in_receiver_1(site):
     echo = tone(site, signal(site, scene(point(site, 5.0, 30.0))), 5.0).mean(axis=(0, 1))
     assert np.angle(echo[1] / echo[0]) == pytest.approx(-math.pi / 2, abs=0.02)
@@ -139,7 +174,7 @@ def test_phase_jitters_by_the_stated_amounts(site):
 
 def test_the_oscillator_scales_every_range_by_up_to_10_ppm(site):
     radar, one = site.radars[0], np.ones((1, 1))
-    front_end, echo = install(site, 0).front_ends[radar.id], Echoes(one + 0j, 10 * one, one, one, one)
+    front_end, echo = install(site, 0).front_ends[radar.id], Echoes(one + 0j, 10 * one, one, one, one, one)
     receivers = [Receiver(live_format(site, radar), front_end, stream(seed)) for seed in range(200)]
     errors = [receiver.receive(echo, np.zeros(1)).range_m[0, 0] / 10 - 1 for receiver in receivers]
     assert (min(errors), max(errors)) == pytest.approx((-10e-6, 10e-6), rel=0.05)
