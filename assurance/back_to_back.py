@@ -79,6 +79,7 @@ def _draw_rules(dice: random.Random) -> Rules:
         operate_s=ticks(1, 4),
         release_s=ticks(2, 6),
         disagreement_s=ticks(2, 8),
+        observe_s=dice.choice((0.0, ticks(1, 6))),
     )
 
 

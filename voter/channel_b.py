@@ -182,7 +182,7 @@ class ChannelB:
             and quiet
             and self._tested(radar_id, now_s)
             and (scan.granted or not verdict.suspect)
-            and report.challenged_at_s >= scan.started_at_s + rules.frame_interval_s
+            and report.challenged_at_s >= scan.started_at_s + rules.frame_interval_s + rules.observe_s
         ):
             # "Cannot tell" stays 0, and a quiet report has no other value that the table leaves alone.
             mask = int.from_bytes(verdict.cells.translate(_CELL_BITS)) | (_TEST_PASSED if test_passed else 0)

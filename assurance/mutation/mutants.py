@@ -36,7 +36,8 @@ _RINGS = (
     "UNARMED ARMED PROVING GRANTED",
     "own_relay_open other_relay_open",
     "own_open other_open",
-    "window_s max_age_s obstacle_hold_s test_life_s changeover_s operate_s release_s disagreement_s frame_interval_s",
+    "window_s max_age_s obstacle_hold_s test_life_s changeover_s operate_s release_s disagreement_s "
+    "frame_interval_s observe_s",
 )
 _MISTAKEN_FOR = {
     name: ring[(index + 1) % len(ring)] for ring in map(str.split, _RINGS) for index, name in enumerate(ring)

@@ -131,6 +131,12 @@ def scanning():
 
 
 @pytest.fixture
+def watching():
+    """A scan has just started, at a site whose nodes watch for eight ticks."""
+    return Cabinet(replace(RULES, observe_s=8 * TICK_S)).close_barriers()
+
+
+@pytest.fixture
 def clear(scanning):
     """Clear, and the other channel has not followed yet."""
     assert scanning.ticks(4) == NEW_PROOF
@@ -479,6 +485,58 @@ def test_r6_obstacle_empties_the_run(verdict):
 def test_r6_frame_that_may_predate_the_request_is_not_usable(scanning, early_s, vote):
     scanning.tick(north=None, extra=[scanning.report("north", at_s=scanning.now_s + TICK_S - early_s)])
     assert scanning.ticks(3)[-1] == vote
+
+
+@pytest.mark.parametrize("observe_s", [TICK_S, 1.5, 4.0])
+@pytest.mark.parametrize(("early_s", "vote"), [(0.0, CLEAR), (HAIR_S, SCANNING)])
+def test_r6_all_the_time_watched_must_lie_within_the_scan(observe_s, early_s, vote):
+    cabinet = Cabinet(replace(RULES, observe_s=observe_s)).close_barriers()
+    assert set(cabinet.run_until(cabinet.now_s + observe_s)) == {SCANNING}
+    cabinet.tick(north=None, extra=[cabinet.report("north", at_s=cabinet.now_s + TICK_S - early_s)])
+    assert cabinet.ticks(4) == [SCANNING, SCANNING, vote, CLEAR]
+
+
+@pytest.mark.parametrize(("interval_s", "observe_s"), [(0.15, 0.2), (0.1, 0.3)])
+@pytest.mark.parametrize(("early", "vote"), [(False, CLEAR), (True, SCANNING)])
+def test_r6_times_are_summed_from_the_left(interval_s, observe_s, early, vote):
+    rules = replace(RULES, frame_interval_s=interval_s, observe_s=observe_s, clear_frames=1)
+    cabinet = Cabinet(rules).close_barriers()
+    started_at_s = cabinet.now_s
+    earliest_s = started_at_s + interval_s + observe_s
+    assert earliest_s != started_at_s + (interval_s + observe_s)
+    at_s = math.nextafter(earliest_s, 0.0) if early else earliest_s
+    assert cabinet.tick(north=None, extra=[cabinet.report("north", at_s=at_s)], after_s=0.5) == vote
+
+
+def test_r6_every_scan_is_watched_from_its_own_start(watching):
+    assert watching.ticks(12) == [SCANNING] * 8 + NEW_PROOF
+    watching.tick(ABSENT)
+    watching.ticks(2, INVALID)
+    assert watching.ticks(13) == [SCANNING] * 9 + NEW_PROOF
+
+
+def test_r6_withdrawn_grant_does_not_restart_the_time_watched(watching):
+    assert watching.ticks(12)[-1] == CLEAR
+    watching.sequence["north"] += 1
+    assert [watching.tick(other=Decision.SCANNING), *watching.ticks(3)] == NEW_PROOF
+
+
+@pytest.mark.parametrize(
+    ("upset", "vote"),
+    [
+        ({"north": TAKEN}, BLOCKED),
+        ({"north": JAMMED}, fault(Reason.JAMMED)),
+        ({"north_test": MISSED}, UNTESTED),
+    ],
+)
+def test_r6_report_too_early_to_be_usable_still_counts_against_clear(watching, upset, vote):
+    assert watching.tick(**upset) == vote
+
+
+@pytest.mark.parametrize(("late_s", "vote"), [(0.0, CLEAR), (TICK_S, occupied(Reason.WINDOW_EXPIRED))])
+def test_r6_time_watched_does_not_move_the_deadline(late_s, vote):
+    cabinet = Cabinet(replace(RULES, observe_s=RULES.window_s - 5 * TICK_S + late_s)).close_barriers()
+    assert cabinet.run_until(cabinet.deadline_s + late_s)[-1] == vote
 
 
 def test_r5_report_after_a_gap_starts_a_new_run(alone):
