@@ -1,7 +1,7 @@
 """What a radar node needs of any make of radar, and how the driver of a make is found."""
 
 from dataclasses import replace
-from typing import ClassVar, Protocol, Self, cast
+from typing import ClassVar, Protocol, Self, cast, runtime_checkable
 
 import numpy as np
 
@@ -48,8 +48,17 @@ class Driver(FrontEnd, Protocol):
         ...
 
 
+@runtime_checkable
+class Reversible(Protocol):
+    """What a driver of two transmitters needs besides, for its radar to be `mirrored`."""
+
+    def reverse_turns(self) -> None:
+        """Called before opening. The channels keep their places, but the second transmitter fires first."""
+        ...
+
+
 class Receivers:
-    """A driver, with its receivers in the order that the rest of the node expects."""
+    """A driver, with its channels in the order that the rest of the node expects."""
 
     def __init__(self, driver: Driver, mirrored: bool) -> None:
         self.driver = driver
@@ -92,6 +101,14 @@ def front_end_for(site: Site, radar: Radar) -> Receivers:
             raise InputError('the key port is missing; add it, such as port = "/dev/ttyACM0"')
         _check_band(live_format(site, radar))
         driver = make.on_port(live_format(site, radar), radar.port)
+        if radar.mirrored and radar.transmitters > 1:
+            # Mirroring makes the second transmitter's channels the first, and those must be the earlier.
+            if not isinstance(driver, Reversible):
+                raise InputError(
+                    f"driver {radar.driver!r} cannot mirror two transmitters; "
+                    "turn the radar over, or set transmitters = 1"
+                )
+            driver.reverse_turns()
         _check_interference(blinded_by(site, radar))
     except InputError as error:
         raise InputError(f'radar "{radar.id}": {error}') from None
@@ -101,7 +118,8 @@ def front_end_for(site: Site, radar: Radar) -> Receivers:
 def _transmitter(site: Site, radar: Radar) -> Transmitter:
     """A radar on another computer may have a driver that is not installed here. The worst is then assumed."""
     driver = load_plug_in(FRONT_ENDS, radar.driver)
-    return Transmitter(site.waveform_of(radar), driver is None or driver.chirps_between_frames)
+    chirps_between_frames = driver is None or driver.chirps_between_frames
+    return Transmitter(site.waveform_of(radar), chirps_between_frames, radar.transmitters)
 
 
 def _check_band(frame_format: FrameFormat) -> None:

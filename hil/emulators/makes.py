@@ -20,7 +20,7 @@ OnRelays = Callable[[int, float], None]
 
 _TINYRADS = (
     TinyRadFirmware(),
-    TinyRadFirmware(first_count=0, counts_per_frame=250, overrun_keeps_oldest=False, zero_length_packet=True),
+    TinyRadFirmware(first_count=0, overrun_keeps_oldest=False, zero_length_packet=True, sequence_starts_at=1),
 )
 
 

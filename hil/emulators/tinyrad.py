@@ -63,7 +63,7 @@ class TinyRadEmulator:
                 return [int.from_bytes(_UNIT_CALIBRATION[address:][:4].ljust(4, b"\xff"), "little")]
             case 0x9017, [1 | 7, 1, 0 | 1 | 2 as chip, *words] if 1 <= len(words) <= 28:
                 for word in words:
-                    self.chips.write(chip, word)
+                    self.chips.write(chip, word, now_s)
                 return _DONE
             case 0x9031, [1, *rest]:
                 return self._control(rest, now_s)
@@ -91,7 +91,10 @@ class TinyRadEmulator:
                 if ticks <= 100 * (samples + 22) or not 0 < 4 * samples * kept * buffers * length <= 393_216:
                     return None
                 frame_s = length * passes * ticks / 1e8 * (1 + self.firmware.timer_error)
-                timing = Timing(now_s, ticks / 1e8, samples, kept * length, frame_s, buffers)
+                periods, sequence = passes * length, tuple(self._sequence)
+                timing = Timing(
+                    now_s, ticks / 1e8, samples, kept * length, frame_s, buffers, periods, sequence
+                )
                 self.queue = FrameQueue(self.firmware, self.chips, timing, self._waveform, self._echoes)
             case _:
                 return None

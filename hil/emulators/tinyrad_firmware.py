@@ -15,7 +15,8 @@ class Firmware:
 
     version: tuple[int, int, int] = (2, 6, 1)
     first_count: int = 1
-    counts_per_frame: int = 1
+    counts_per_frame: int | None = None
+    """If given, all of a frame's chirps carry one count. Otherwise it steps with every chirp period."""
     counter_span: int = 1 << 16
     overrun_keeps_oldest: bool = True
     """Whether full buffers make it drop new frames, or overwrite the oldest."""
@@ -24,6 +25,16 @@ class Firmware:
     zero_length_packet: bool = False
     clock_locks: bool = True
     timer_error: float = 0.0
+    tx1_is_beside_rx1: bool = True
+    """Whether TX1 is the transmitter at the end of the array from which the receivers count."""
+    sequence_starts_at: int = 0
+    """The entry of the antenna sequence that the first chirp takes."""
+    obeys_sequence: bool = True
+    """If not, a sequence of two always runs TX1, TX2."""
+
+
+_CALIBRATIONS_S = {9: 800e-6, 11: 400e-6, 12: 400e-6}
+"""By the bit of the ADF5901's R0 that starts it: the oscillator's, and each antenna's amplitude."""
 
 
 class Chips:
@@ -33,12 +44,20 @@ class Chips:
         self.receivers: dict[int, int] = {}
         self.transmitter: dict[int, int] = {}
         self.synthesiser: dict[int, int] = {}
+        self._calibrated_at_s: dict[int, float] = {}
 
-    def write(self, chip: int, word: int) -> None:
+    def write(self, chip: int, word: int, now_s: float = 0.0) -> None:
         if chip == 0:
             self.receivers[word & 0x03] = word
         elif chip == 1:
             self.transmitter[word & 0x1F] = word
+            # A word that comes during a calibration spoils it.
+            self._calibrated_at_s = {
+                bit: at_s for bit, at_s in self._calibrated_at_s.items() if at_s <= now_s
+            }
+            for bit, duration_s in _CALIBRATIONS_S.items():
+                if word & 0x1F == 0 and word >> bit & 1:
+                    self._calibrated_at_s[bit] = now_s + duration_s
         else:
             # Bit 23 of R5 and R6 selects the second ramp, which is the flyback.
             is_flyback = word & 7 in (5, 6) and word >> 23 & 1
@@ -65,6 +84,7 @@ class Chips:
         start_hz, width_hz, length_us = self.sweep
         return (
             self.antennas == 1
+            and self._calibrated_at_s.keys() == _CALIBRATIONS_S.keys()
             and abs(start_hz - waveform.start_hz) < 10
             and math.isclose(width_hz, waveform.bandwidth_hz, rel_tol=0.002)
             and length_us == round(waveform.sweep_s * 1e6)
@@ -77,8 +97,11 @@ class Timing:
     chirp_s: float
     samples: int
     chirps: int
+    """Those kept of each frame, of all antennas."""
     frame_s: float
     buffers: int
+    periods_per_frame: int
+    sequence: tuple[int, ...]
 
 
 class FrameQueue:
@@ -89,6 +112,12 @@ class FrameQueue:
     ) -> None:
         self.timing = timing
         self._firmware, self._chips, self._waveform, self._echoes = firmware, chips, waveform, echoes
+        self.missed_periods: list[int] = []
+        """Counted from the start. The converter misses these chirps, and takes each later one in its stead."""
+        sequence = timing.sequence if firmware.obeys_sequence else sorted(timing.sequence)
+        places = [int((antenna == 1) != firmware.tx1_is_beside_rx1) for antenna in sequence]
+        self.turns = np.roll(places, -firmware.sequence_starts_at)
+        """For each chirp of a pass, whose echoes it gets: 0 for the first four channels', 1 for the others'."""
         self._taken = 0
         self._queued: list[int] = []
 
@@ -118,14 +147,23 @@ class FrameQueue:
         """The echoes were computed for one waveform, so a radar set to another sees nothing of them."""
         timing, waveform, firmware = self.timing, self._waveform, self._firmware
         frame = np.zeros((timing.chirps, timing.samples, 4), "<i2")
+        periods = number * timing.periods_per_frame + np.arange(timing.chirps)
+        for missed in sorted(self.missed_periods):
+            periods += periods >= missed
+        length = len(self.turns)
         if (
             self._chips.make(waveform)
-            and frame.shape[:2] == (waveform.chirps_per_frame, waveform.samples_per_chirp)
-            and math.isclose(timing.chirp_s, waveform.chirp_interval_s, rel_tol=1e-6)
+            and frame.shape[:2] == (length * waveform.chirps_per_frame, waveform.samples_per_chirp)
+            and math.isclose(length * timing.chirp_s, waveform.chirp_interval_s, rel_tol=1e-6)
         ):
             if (samples := self._echoes(self._start_s(number))) is None:
                 return None
-            frame[:] = samples[..., 0] * np.array(self._chips.powered_receivers, np.int16)
-        count = (firmware.first_count + number * firmware.counts_per_frame) % firmware.counter_span
-        frame.view("<u2")[:, 0] = count
+            # Echoes of four channels serve either antenna.
+            by_antenna = samples.reshape(*samples.shape[:2], -1, 4)
+            antennas = self.turns[periods % length] % by_antenna.shape[2]
+            frame[:] = by_antenna[np.arange(timing.chirps) // length, :, antennas]
+            frame *= np.array(self._chips.powered_receivers, np.int16)
+        if firmware.counts_per_frame is not None:
+            periods[:] = number * firmware.counts_per_frame
+        frame.view("<u2")[:, 0] = (firmware.first_count + periods[:, None]) % firmware.counter_span
         return frame.tobytes()

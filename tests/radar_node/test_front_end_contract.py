@@ -29,13 +29,21 @@ INTERVAL_S = 0.1
 class Rig:
     make: str
     variant: int
+    transmitters: int
     site: object
 
     def __post_init__(self):
         self.radar = next(radar for radar in self.site.radars if radar.driver == self.make)
+        if self.transmitters > 1:
+            waveform = replace(self.radar.waveform, chirps_per_frame=8, chirp_interval_s=800e-6)
+            self.radar = replace(self.radar, waveform=waveform, transmitters=2, tx_spacing_m=0.018654)
         self.format = live_format(self.site, self.radar)
         limit = self.format.waveform.full_scale
         self.samples = np.random.default_rng(1).integers(-limit, limit, self.format.shape, np.int16)
+        if self.transmitters > 1:
+            # Standing echoes at every range and from every direction, on which the coinciding channels agree.
+            self.samples[:] = self.samples[0]
+            self.samples[:, :, 4] = self.samples[:, :, 3]
         self.echoes = lambda time_s: self.samples
         self.line = SimulatedLine(FaultInjectedDevice(self.power_up()))
         self.driver = self.new_driver()
@@ -63,7 +71,9 @@ def mixed(configs):
     return load_site(configs / "mixed.toml")
 
 
-@pytest.fixture(params=[(make, variant) for make in MAKES for variant in (0, 1)], ids=str)
+@pytest.fixture(
+    params=[*((make, variant, 1) for make in MAKES for variant in (0, 1)), ("tinyrad", 1, 2)], ids=str
+)
 def rig(request, mixed):
     return Rig(*request.param, mixed)
 
@@ -90,8 +100,8 @@ def test_late_reader_gets_no_old_or_torn_frame_and_its_losses_are_counted(rig, l
         taken_s.append(time_s)
         return np.full_like(rig.samples, len(taken_s))
 
-    rig.echoes = echoes
     rig.driver.open()
+    rig.echoes = echoes
     first = rig.driver.read()
     rig.line.sleep(late_s)
     asked_s, second = rig.line.now_s(), rig.driver.read()
@@ -176,7 +186,7 @@ def test_sweep_that_leaves_the_band_is_refused_by_the_driver_itself(rig, start_h
 @pytest.mark.live
 @pytest.mark.parametrize("make", MAKES)
 def test_finds_its_radar_again_after_a_replug_and_keeps_others_off_it(mixed, make, tmp_path):
-    rig = Rig(make, 0, mixed)
+    rig = Rig(make, 0, 1, mixed)
     radar = replace(rig.radar, port=str(tmp_path / "radar"), mirrored=True)
     driver = front_end_for(mixed, radar)
     for _ in range(2):

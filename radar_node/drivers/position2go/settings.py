@@ -72,6 +72,7 @@ class Settings:
 
     def _check_hardware(self, frame_format: FrameFormat) -> None:
         _require(not frame_format.real, 'delivers I and Q; set sampling = "iq"')
+        _require(frame_format.transmitters == 1, "has one transmitter; set transmitters = 1")
         _require(self.receivers <= 2, "has two receivers; set receivers = 2")
         _require(frame_format.waveform.adc_bits == ADC_BITS, "has a 12-bit converter; set adc_bits = 12")
         _require(

@@ -12,12 +12,14 @@ from crossing.serial_line import DeviceError
 from radar_node.drivers.tinyrad.protocol import Wire
 from radar_node.drivers.tinyrad.settings import (
     BUFFERS,
+    CALIBRATION_S,
     RECEIVER_WORDS,
     RECEIVERS,
     TRANSMITTER_OFF,
     TRANSMITTER_WORDS,
     Settings,
 )
+from radar_node.drivers.transmitter_order import Order, check_pair
 from radar_node.drivers.usb_pipe import UsbPipe, find_on_port
 
 USB_IDENTITY = (0x064B, 0x7823)
@@ -29,6 +31,7 @@ _OLDEST_FIRMWARE = 0x020300
 _COUNTER_SPAN = 1 << 15
 """Differences in 15 bits are right whether the counter wraps as a signed or as an unsigned number."""
 _PACED_FRAMES, _MAX_OPENING_FRAMES = 3, 15
+_PROVING_FRAMES, _MAX_PROOF_FRAMES = 2, 10
 _TIMER_DRIFT = 0.005
 
 
@@ -38,7 +41,10 @@ class TinyRad:
     def __init__(self, frame_format: FrameFormat, pipe: UsbPipe) -> None:
         self.identity = ""
         self._settings = Settings.of(frame_format)
-        self._waveform = frame_format.waveform
+        self._format, self._waveform = frame_format, frame_format.waveform
+        self._sequence = (1, 2)[: frame_format.transmitters]
+        """Kept from one opening to the next, but only as the first to try."""
+        self._reversed = False
         self._pipe = pipe
         self._wire = Wire(pipe)
         self._streaming = False
@@ -52,13 +58,16 @@ class TinyRad:
     def on_port(cls, frame_format: FrameFormat, port: str) -> "TinyRad":
         return cls(frame_format, UsbPipe(partial(find_on_port, port), USB_IDENTITY))
 
+    def reverse_turns(self) -> None:
+        self._reversed = True
+
     def open(self) -> None:
         self._pipe.open()
         self._wire.resynchronise(1.5 * self._waveform.frame_interval_s)
         self._identify()
-        self._configure()
-        self._find_pace()
-        self._number += _PACED_FRAMES
+        self._start()
+        if self._settings.transmitters > 1:
+            self._settle_order()
         self._streaming = True
 
     def read(self) -> Frame:
@@ -70,6 +79,8 @@ class TinyRad:
             self._allow_for_drift(asked_s)
             if not self._has_waited(asked_s):
                 self._streaming = True
+                if self._reversed:
+                    samples = np.roll(samples, RECEIVERS, axis=2)
                 return Frame(self._number, self._pipe.now_s(), samples)
         raise DeviceError("the radar's frames do not come at the interval that was set")
 
@@ -77,10 +88,50 @@ class TinyRad:
         # After an error a fetch may be unfinished. The next opening finishes it, and resets the radar.
         if self._streaming:
             self._streaming = False
-            with suppress(DeviceError):
-                self._wire.ask("stopping", _CONTROL, 1, _RESET)
-                self._write_registers("the transmitter", _TX, TRANSMITTER_OFF)
+            self._stop()
         self._pipe.close()
+
+    def _start(self) -> None:
+        self._configure()
+        self._find_pace()
+        self._number += _PACED_FRAMES
+
+    def _stop(self) -> None:
+        with suppress(DeviceError):
+            self._wire.ask("stopping", _CONTROL, 1, _RESET)
+            self._write_registers("the transmitter", _TX, TRANSMITTER_OFF)
+
+    def _settle_order(self) -> None:
+        """The vendor's sources disagree on which transmitter fires first, and on which side it lies.
+
+        Exchanging the channels would leave them in the wrong order in time, so the sequence is changed instead.
+        """
+        wanted = Order.SWAPPED if self._reversed else Order.RIGHT
+        if self._prove_order() is wanted:
+            return
+        self._sequence = self._sequence[::-1]
+        self._start()
+        if self._prove_order() is not wanted:
+            self._stop()
+            raise DeviceError(
+                "the radar fires the wrong transmitter first, whichever is asked for; "
+                "load other firmware, or set transmitters = 1"
+            )
+
+    def _prove_order(self) -> Order:
+        orders = list[Order]()
+        for _ in range(_MAX_PROOF_FRAMES):
+            counter, samples = self._fetch()
+            self._advance(counter)
+            if (order := check_pair(self._format, samples).order) is not Order.UNKNOWN:
+                orders.append(order)
+            if orders == [order] * _PROVING_FRAMES:
+                return order
+        self._stop()
+        raise DeviceError(
+            "the echoes do not show which transmitter fires first, which takes both transmitters and standing "
+            "echoes from two directions; check the aim, stand a second reflector in view, or set transmitters = 1"
+        )
 
     def _identify(self) -> None:
         """Other Analog Devices boards have the same USB identity."""
@@ -98,14 +149,16 @@ class TinyRad:
         self._write_registers("the receivers", _RX, RECEIVER_WORDS)
         for words in TRANSMITTER_WORDS:
             self._write_registers("the transmitter", _TX, words)
+            self._wire.pause(CALIBRATION_S)
         if ask("the converter's clock", _CONTROL, 1, _CLOCK, 3, 5, 76, 100)[:1] != (1,):
             self._write_registers("the transmitter", _TX, TRANSMITTER_OFF)
             raise DeviceError(
                 "the radar's converter clock does not lock; check its supply, which needs 0.8 A"
             )
         self._write_registers("the sweep", _PLL, settings.ramp.words)
-        ask("the frame's sizes", _CONTROL, 1, _SIZES, 1, settings.periods_per_frame, settings.chirps, BUFFERS)
-        ask("the antenna sequence", _CONTROL, 1, _SEQUENCE, 1)
+        sizes = settings.transmitters, settings.passes_per_frame, settings.chirps, BUFFERS
+        ask("the frame's sizes", _CONTROL, 1, _SIZES, *sizes)
+        ask("the antenna sequence", _CONTROL, 1, _SEQUENCE, *self._sequence)
         ask("starting", _CONTROL, 1, _START, settings.period_ticks, settings.samples)
 
     def _write_registers(self, what: str, chip: int, words: tuple[int, ...]) -> None:
@@ -125,7 +178,7 @@ class TinyRad:
             on_time = step > 0 and abs(now_s - self._ready_s - interval_s) < interval_s / 3
             steps = [*steps, step][1 - _PACED_FRAMES :] if on_time else []
             self._counter, self._ready_s = counter, now_s
-            if steps.count(step) == _PACED_FRAMES - 1:
+            if steps.count(step) == _PACED_FRAMES - 1 and step % self._settings.transmitters == 0:
                 self._counts_per_frame = step
                 return
         raise DeviceError("the radar does not send and count one frame in each frame_interval_s")
@@ -134,11 +187,18 @@ class TinyRad:
         settings = self._settings
         count = settings.frame_samples
         data = self._wire.fetch(_FETCH, (1, 1, count, 0), 2 * count, self._waveform.frame_interval_s)
-        samples = np.frombuffer(data, "<i2").astype(np.int16).reshape(settings.chirps, -1, RECEIVERS, 1)
-        counter = int(samples[0, 0, 0, 0])
+        chirps = np.frombuffer(data, "<i2").reshape(settings.chirps, settings.transmitters, -1, RECEIVERS)
+        counters = chirps[:, :, 0, 0].ravel().astype(int)
+        # The transmitters may stay swapped after a missed chirp, so dropping this frame alone would not do.
+        if settings.transmitters > 1 and (np.diff(counters) % _COUNTER_SPAN != 1).any():
+            raise DeviceError(
+                "the radar's chirp counter shows a missed chirp, which swaps its transmitters; "
+                "if this lasts, set transmitters = 1"
+            )
+        samples = chirps.swapaxes(1, 2).astype(np.int16, order="C").reshape(self._format.shape)
         # The first sample of each chirp is no signal. The range window gives its stand-in no weight.
         samples[:, 0] = samples[:, 1]
-        return counter, samples
+        return int(counters[0]), samples
 
     def _advance(self, counter: int) -> None:
         interval_s, now_s = self._waveform.frame_interval_s, self._pipe.now_s()
@@ -146,7 +206,9 @@ class TinyRad:
         if frames == rest == 0:
             raise DeviceError("the radar sent the same frame twice")
         if rest or frames > (now_s - self._ready_s) / interval_s * (1 + _TIMER_DRIFT) + BUFFERS + 1:
-            raise DeviceError("the radar's frame counter has jumped; it may have restarted")
+            raise DeviceError(
+                "the radar's frame counter has jumped; it may have restarted, or missed a chirp"
+            )
         self._counter = counter
         self._number += frames
         # No frame arrives before it is ready, so an early arrival corrects the estimate.

@@ -27,6 +27,12 @@ class Wire:
             if heard_s > began_s + 2 * quiet_s + REPLY_TIMEOUT_S:
                 raise DeviceError("the device talks without being asked, which no TinyRad does")
 
+    def pause(self, duration_s: float) -> None:
+        deadline_s = self._pipe.now_s() + duration_s
+        while self._pipe.now_s() < deadline_s:
+            if self._pipe.read(_DRAIN_BYTES, deadline_s):
+                raise DeviceError("the device talks without being asked, which no TinyRad does")
+
     def ask(self, what: str, code: int, *arguments: int) -> tuple[int, ...]:
         """The result words. `what` names the request in an error."""
         self._send(code, arguments)

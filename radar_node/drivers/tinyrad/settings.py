@@ -10,6 +10,7 @@ from crossing.frame import FrameFormat
 RECEIVERS = 4
 BUFFERS = 2
 RX_SPACING_M = 0.006217
+TX_SPACING_M = 0.018654
 RECEIVER_WORDS = (0x3, 0x20006, 0x20001499, 0x40001499, 0x60001499, 0x80001499, 0xA0000019, 0x80007CA0)
 TRANSMITTER_OFF = (0x2800B929, 0x809F2520)
 _FULL_POWER = 0xFFF5E001 + 32 * 100
@@ -20,7 +21,9 @@ TRANSMITTER_WORDS = (
     (0x809FE5A0, 0x809FF5A0),
     (0x2800B929, 0x809F2560),
 )
-"""A request each. The last leaves TX1 on, alone."""
+"""A request each. The first three end by starting a calibration. The last leaves TX1 on, alone."""
+CALIBRATION_S = 0.002
+"""The ADF5901 needs 800 µs for its oscillator, and 400 µs for each transmitter's amplitude."""
 
 _LOWEST_HZ, _HIGHEST_HZ = 24_000_000_000, 24_250_000_000
 _STEP_HZ = Fraction(2 * 10**8, 1 << 25)
@@ -81,21 +84,24 @@ class Settings:
     ramp: Ramp
     samples: int
     chirps: int
+    """Of each transmitter."""
+    transmitters: int
     period_ticks: int
-    """From one chirp to the next, in 10 ns."""
-    periods_per_frame: int
+    """From one chirp to the next, of whichever transmitter, in 10 ns."""
+    passes_per_frame: int
+    """In one pass, each transmitter chirps once."""
 
     @classmethod
     def of(cls, frame_format: FrameFormat) -> "Settings":
         """Raise `InputError`, naming the key, unless the radar delivers this format."""
-        waveform = frame_format.waveform
-        ticks, periods = (
-            waveform.chirp_interval_s * 1e8,
-            waveform.frame_interval_s / waveform.chirp_interval_s,
-        )
-        ramp = Ramp.nearest(waveform.start_hz, waveform.bandwidth_hz, waveform.samples_per_chirp)
+        waveform, transmitters = frame_format.waveform, frame_format.transmitters
         settings = cls(
-            ramp, waveform.samples_per_chirp, waveform.chirps_per_frame, round(ticks), round(periods)
+            ramp=Ramp.nearest(waveform.start_hz, waveform.bandwidth_hz, waveform.samples_per_chirp),
+            samples=waveform.samples_per_chirp,
+            chirps=waveform.chirps_per_frame,
+            transmitters=transmitters,
+            period_ticks=round(waveform.chirp_interval_s * 1e8 / transmitters),
+            passes_per_frame=round(waveform.frame_interval_s / waveform.chirp_interval_s),
         )
         for holds, limit in (*_hardware_limits(frame_format), *settings._limits(frame_format)):
             if not holds:
@@ -104,7 +110,7 @@ class Settings:
 
     @property
     def frame_samples(self) -> int:
-        return RECEIVERS * self.samples * self.chirps
+        return RECEIVERS * self.samples * self.transmitters * self.chirps
 
     @property
     def transfer_s(self) -> float:
@@ -113,7 +119,9 @@ class Settings:
 
     def _limits(self, frame_format: FrameFormat) -> list[tuple[bool, str]]:
         waveform, ramp = frame_format.waveform, self.ramp
-        whole_frame_s = self.periods_per_frame * self.period_ticks / 1e8
+        pass_ticks = self.transmitters * self.period_ticks
+        whole_frame_s = self.passes_per_frame * pass_ticks / 1e8
+        shortest_pass_us = self.transmitters * (self.samples + _FLYBACK_US)
         shortest_s = waveform.burst_s + 3 * self.transfer_s
         return [
             (
@@ -130,12 +138,14 @@ class Settings:
                 "cannot make so slow a ramp exactly; raise bandwidth_hz",
             ),
             (
-                abs(waveform.chirp_interval_s * 1e8 - self.period_ticks) < 1e-3,
-                "times its chirps in steps of 10 ns; round chirp_interval_s",
+                abs(waveform.chirp_interval_s * 1e8 - pass_ticks) < 1e-3,
+                f"times a transmitter's chirps in steps of {10 * self.transmitters} ns; round chirp_interval_s",
             ),
             (
-                self.period_ticks > 100 * (self.samples + _FLYBACK_US),
-                f"pauses more than {_FLYBACK_US} µs between chirps; lengthen chirp_interval_s",
+                pass_ticks > 100 * shortest_pass_us,
+                f"pauses more than {_FLYBACK_US} µs between chirps"
+                f"{', and both transmitters chirp in each interval' * (self.transmitters > 1)}; "
+                f"lengthen chirp_interval_s beyond {shortest_pass_us}e-6",
             ),
             (
                 math.isclose(waveform.frame_interval_s, whole_frame_s, rel_tol=1e-6),
@@ -143,7 +153,7 @@ class Settings:
             ),
             (
                 self.frame_samples * BUFFERS <= _MEMORY_SAMPLES,
-                f"holds {_MEMORY_SAMPLES // (BUFFERS * RECEIVERS * self.samples)} chirps of this length; "
+                f"holds {_MEMORY_SAMPLES * self.chirps // (BUFFERS * self.frame_samples)} chirps of this length; "
                 "lower chirps_per_frame",
             ),
             (
@@ -161,5 +171,10 @@ def _hardware_limits(frame_format: FrameFormat) -> list[tuple[bool, str]]:
         (
             math.isclose(frame_format.rx_spacing_m or 0.0, RX_SPACING_M, rel_tol=0.02),
             f"has its receivers {RX_SPACING_M} m apart; correct rx_spacing_m",
+        ),
+        (
+            frame_format.transmitters == 1
+            or math.isclose(frame_format.tx_spacing_m or 0.0, TX_SPACING_M, rel_tol=0.01),
+            f"has its transmitters {TX_SPACING_M} m apart; correct tx_spacing_m",
         ),
     ]

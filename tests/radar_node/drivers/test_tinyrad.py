@@ -117,8 +117,8 @@ def test_counter_leaves_no_trace_in_the_spectrum(rig, mixed):
 @pytest.mark.parametrize(
     "firmware",
     [
-        {"first_count": 65_525},
-        {"first_count": 32_760, "counter_span": 1 << 15},
+        {"first_count": 65_525, "counts_per_frame": 1},
+        {"first_count": 30_000, "counter_span": 1 << 15},
         {"counts_per_frame": 16, "first_count": 65_400},
         {"timer_error": 0.003},
         {"timer_error": -0.003},
@@ -141,7 +141,7 @@ def test_numbers_run_on_whatever_the_counter_counts(rig, firmware):
         ({"counts_per_frame": 0}, "one frame in each"),
         ({"timer_error": 1.0}, "one frame in each"),
         ({"timer_error": 0.1}, "do not come at the interval"),
-        ({"counter_span": 16}, "counter has jumped"),
+        ({"counter_span": 16, "counts_per_frame": 1}, "counter has jumped"),
     ],
     ids=str,
 )
