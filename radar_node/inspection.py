@@ -13,6 +13,7 @@ from radar_node.dsp.antenna import endfire_slope_rad
 from radar_node.dsp.cfar import Cfar, CfarKind
 from radar_node.dsp.peaks import DOPPLER, POWER, RANGE, SLOPE, find_peaks
 from radar_node.dsp.spectra import Spectra, point_response
+from radar_node.dsp.virtual_array import array_azimuth_deg
 from radar_node.jit.compiled import Complexes, Indices, Reals, kernel, power_of
 
 MAX_BACKGROUND_FRAMES = 1000
@@ -37,14 +38,14 @@ class Inspector:
     """Subtracts the background, scales each cell by its variance there, and runs CFAR on the result."""
 
     def __init__(self, frame_format: FrameFormat, pfa: float, kind: CfarKind) -> None:
-        chirps, length, receivers, _ = frame_format.shape
+        chirps, length, channels, _ = frame_format.shape
         self._format = frame_format
         self._spectra: Spectra | None = None
         # The map starts at range bin 1, since bin 0 is the DC that was removed.
         shape = (chirps, length // 2 - 1)
-        self._cfar = Cfar(shape, receivers, pfa, kind)
-        self._mean = np.zeros((receivers, *shape), np.complex64)
-        self._residue = np.zeros((receivers, *shape), np.complex64)
+        self._cfar = Cfar(shape, channels, pfa, kind)
+        self._mean = np.zeros((channels, *shape), np.complex64)
+        self._residue = np.zeros((channels, *shape), np.complex64)
         self._scaled = np.zeros(shape, np.float32)
         self._noise_shares = np.ones(shape[1], np.float32)
         self._noise_shares[0] = _first_bin_noise(length)
@@ -57,7 +58,7 @@ class Inspector:
             float(waveform.full_scale),
         )
         self._variance: Reals | None = None
-        self._floor = float(special.gammainccinv(receivers, pfa))
+        self._floor = float(special.gammainccinv(channels, pfa))
 
     @property
     def clipped_share(self) -> float:
@@ -78,7 +79,18 @@ class Inspector:
         rows = _describe(cube, cells, spectra.noise, self._scales).tolist()
         if self._format.receivers == 1:
             return [Detection(range_m, None, *rest) for range_m, _, *rest in rows]
-        return list(map(Detection._make, rows))
+        detections = list(map(Detection._make, rows))
+        if self._format.transmitters > 1:
+            return [each._replace(azimuth_deg=self._azimuth_deg(cube, each)) for each in detections]
+        return detections
+
+    def _azimuth_deg(self, cube: Complexes, detection: Detection) -> float:
+        """The phase slope from channel to channel holds only within one transmitter's."""
+        range_bin_m, first_range_m, *_ = self._scales
+        _, chirps, bins = cube.shape
+        index = min(max(round((detection.range_m - first_range_m) / range_bin_m), 0), bins - 1)
+        doppler = round(detection.speed_m_s / self._format.waveform.speed_bin_m_s) % chirps
+        return array_azimuth_deg(self._format, cube[:, doppler, index], moving=doppler != 0)
 
     def _transform(self, frame: Frame) -> Spectra:
         self._spectra = self._spectra or Spectra.balanced_on(self._format, frame.samples, half=True)
@@ -91,7 +103,7 @@ class Inspector:
         """Take the mean and the variance of each cell from frames of the empty scene."""
         total = np.zeros(self._mean.shape, complex)
         squares = np.zeros(self._mean.shape)
-        noise = np.zeros(self._format.receivers)
+        noise = np.zeros(self._format.channels)
         count = 0
         for frame in islice(background, MAX_BACKGROUND_FRAMES):
             spectra = self._transform(frame)

@@ -24,8 +24,8 @@ SWAPPED_DB = 3.0
 """Echoes have positive beat frequencies. This much more power at negative ones suggests swapped I and Q."""
 _JUDGED_FRAMES = 32
 
-Axis = Literal["frame", "chirp", "sample", "receiver", "part"]
-_ORDER: tuple[Axis, ...] = ("frame", "chirp", "sample", "receiver", "part")
+Axis = Literal["frame", "chirp", "sample", "transmitter", "receiver", "part"]
+_ORDER: tuple[Axis, ...] = ("frame", "chirp", "sample", "transmitter", "receiver", "part")
 Index = Annotated[int, Meta(ge=0, lt=64)]
 Bytes = Annotated[int, Meta(ge=0, le=1 << 30)]
 
@@ -46,6 +46,10 @@ class Layout(Table, frozen=True, kw_only=True):
     keep_receivers: tuple[Index, ...] | None = None
     inverted_receivers: tuple[Index, ...] = ()
     rx_spacing_m: Annotated[float, Meta(gt=0, le=1)] | None = None
+    transmitters: Annotated[int, Meta(ge=1, le=2)] = 1
+    tx_spacing_m: Annotated[float, Meta(gt=0, le=1)] | None = None
+    left_transmitter_first: bool = False
+    """A recording starts with the right one's chirp, so the file's first and last chirps are then left out."""
     range_offset_m: Annotated[float, Meta(ge=-1e3, le=1e3)] = 0.0
     stored_samples: Annotated[int, Meta(ge=1, le=1 << 20)] | None = None
     first_sample: Annotated[int, Meta(ge=0)] = 0
@@ -63,6 +67,10 @@ class Layout(Table, frozen=True, kw_only=True):
                 raise ValueError(f'axes lacks "{axis}", of which there are {size}; add it')
         if "receiver" in self.axes and self.receivers == 1:
             raise ValueError('axes has "receiver"; set receivers to their number, or leave the axis out')
+        if self.transmitters == 1 and ("transmitter" in self.axes or self.left_transmitter_first):
+            raise ValueError('the axis "transmitter" and left_transmitter_first need transmitters = 2')
+        if self.transmitters > 1 and self.tx_spacing_m is None:
+            raise ValueError("the key tx_spacing_m is missing; add it")
         if max(self.kept + self.inverted_receivers, default=0) >= self.receivers:
             raise ValueError(
                 f"there are {self.receivers} receivers, counted from 0; correct the lists of them"
@@ -86,8 +94,9 @@ class Layout(Table, frozen=True, kw_only=True):
     def sizes(self) -> dict[Axis, int]:
         """Of one stored frame."""
         return {
-            "chirp": self.waveform.chirps_per_frame,
+            "chirp": self.waveform.chirps_per_frame + self.left_transmitter_first,
             "sample": self.stored_samples or self.waveform.samples_per_chirp,
+            "transmitter": self.transmitters,
             "receiver": self.receivers,
             "part": 2 if "part" in self.axes else 1,
         }
@@ -102,7 +111,7 @@ class RawCapture:
     path: Path
     layout: Layout
     values: Array
-    """Axes: frame, chirp, sample, receiver, part. A view of the file's own values."""
+    """Axes: frame, chirp, sample, transmitter, receiver, part. A view of the file's own values."""
 
     @classmethod
     def open(cls, path: Path, layout: Layout, member: str | None = None) -> "RawCapture":
@@ -132,7 +141,10 @@ class RawCapture:
         layout = self.layout
         real = "part" not in layout.axes and self.values.dtype.kind != "c"
         spacing_m = layout.rx_spacing_m if len(layout.kept) > 1 else None
-        return FrameFormat(layout.waveform, len(layout.kept), real, spacing_m, layout.range_offset_m)
+        transmitters = layout.transmitters, layout.tx_spacing_m if layout.transmitters > 1 else None
+        return FrameFormat(
+            layout.waveform, len(layout.kept), real, spacing_m, layout.range_offset_m, *transmitters
+        )
 
     def __len__(self) -> int:
         return len(self.values)
@@ -159,7 +171,8 @@ class RawCapture:
         for index in range(0, len(self), math.ceil(len(self) / _JUDGED_FRAMES)):
             chirps = self._counts(index) @ [1, 1j]
             chirps = (chirps - chirps.mean(axis=1, keepdims=True)) * np.hanning(length)[:, None]
-            power += np.sum(abs(np.fft.fft(chirps, axis=1)) ** 2, axis=0)
+            spectra = np.fft.fft(chirps, axis=1).reshape(len(chirps), length, self.layout.transmitters, -1)
+            power += np.sum(abs(spectra) ** 2, axis=(0, 2))
         # Leakage and the remains of DC lie on both sides of zero.
         positive, negative = power[2 : length // 2].sum(0), power[: -(length // 2) : -1][1:].sum(0)
         return [10 * math.log10(ratio) for ratio in (negative + 1e-9) / (positive + 1e-9)]
@@ -167,7 +180,9 @@ class RawCapture:
     def _counts(self, index: int) -> Array:
         layout, waveform = self.layout, self.layout.waveform
         stored = self.values[index, :, :: -1 if layout.reverse_samples else 1]
-        values = stored[:, layout.first_sample :][:, : waveform.samples_per_chirp, list(layout.kept)]
+        values = stored[:, layout.first_sample :][:, : waveform.samples_per_chirp, :, list(layout.kept)]
+        if layout.left_transmitter_first:
+            values = np.stack([values[:-1, :, 1], values[1:, :, 0]], axis=2)
         if values.dtype.kind == "c":
             values = np.concatenate([values.real, values.imag], axis=-1)
         if not np.isfinite(values).all():
@@ -183,7 +198,7 @@ class RawCapture:
         shares *= np.where(np.isin(layout.kept, layout.inverted_receivers), -1, 1)[:, None]
         # Negating Q, rather than exchanging the two, differs only by a phase that all receivers share.
         shares[..., 1:] *= -1 if layout.swap_iq else 1
-        return np.asarray(shares * waveform.full_scale)
+        return np.asarray(shares * waveform.full_scale).reshape(self.format.shape)
 
 
 def _arrange(path: Path, array: Array, layout: Layout) -> Array:

@@ -30,6 +30,7 @@ def import_array(
     """Turn one radar's raw array into a recording."""
     from crossing.recording.raw_layout import SWAPPED_DB, RawCapture, load_layout
     from crossing.recording.sigmf import DATA_SUFFIX, META_SUFFIX, write_stream
+    from radar_node.drivers.transmitter_order import Order, check_pair
 
     tolerate_any_text()
     if output.suffix != META_SUFFIX:
@@ -41,9 +42,10 @@ def import_array(
     excess_db = capture.negative_excess_db()
     write_stream(output, capture.format, capture, ORIGIN)
 
-    chirps, samples, receivers, _ = capture.format.shape
+    chirps, samples, channels, _ = capture.format.shape
+    axis = "channels" if layout.transmitters > 1 else "receivers"
     print(
-        f"{output}: {len(capture)} frames of {chirps} × {samples} × {receivers} (chirps × samples × receivers), "
+        f"{output}: {len(capture)} frames of {chirps} × {samples} × {channels} (chirps × samples × {axis}), "
         f"{'real' if capture.format.real else 'I/Q'}; {layout.waveform.range_bin_m:.3g} m range bins"
     )
     swapped = {kept: level for kept, level in zip(layout.kept, excess_db, strict=False) if level > SWAPPED_DB}
@@ -52,5 +54,15 @@ def import_array(
             f"lxradar: warning: {path}: I and Q look swapped in receiver {', '.join(map(str, swapped))}: negative "
             f"beat frequencies hold {max(swapped.values()):.0f} dB more than positive ones; "
             f"set swap_iq = {str(not layout.swap_iq).lower()} in {layout_path}",
+            file=sys.stderr,
+        )
+    if (
+        layout.transmitters > 1
+        and check_pair(capture.format, next(iter(capture)).samples).order is Order.SWAPPED
+    ):
+        first = not layout.left_transmitter_first
+        print(
+            f"lxradar: warning: {path}: the transmitters look swapped; set left_transmitter_first = "
+            f"{str(first).lower()} and chirps_per_frame = {chirps + (-1 if first else 1)} in {layout_path}",
             file=sys.stderr,
         )

@@ -184,6 +184,12 @@ def _checked_format(frame_format: FrameFormat) -> FrameFormat:
         raise InputError(f"format: receivers is {checked.receivers}; give 1 to {MAX_RECEIVERS}")
     if not abs(checked.range_offset_m) <= 1e3:
         raise InputError(f"format: range_offset_m is {checked.range_offset_m}; give at most ±1000")
+    if checked.transmitters not in (1, 2):
+        raise InputError(f"format: transmitters is {checked.transmitters}; give 1 or 2")
+    if checked.transmitters == 1:
+        checked = replace(checked, tx_spacing_m=None)
+    elif not 0 < (checked.tx_spacing_m or 0) <= 1:
+        raise InputError("format: two transmitters need a tx_spacing_m above 0 and up to 1")
     if checked.receivers == 1:
         return replace(checked, rx_spacing_m=None)
     if not 0 < (checked.rx_spacing_m or 0) <= 1:

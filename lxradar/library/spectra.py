@@ -46,6 +46,9 @@ def range_doppler(stream: Stream, index: int = 0, *, background: Stream | None =
     equation 1). So bin k, at Δf = k / T, lies at k c / 2B - `range_offset_m`. An echo's phase turns by 4π / λ for
     each metre of range, so bin l is the speed l λ / (2 M `chirp_interval_s`), with λ at the middle of the sweep.
 
+    A second transmitter's chirps are taken at m + 1/2, with l from -M / 2, so that a moving echo has the phases of
+    a standing one. An echo whose speed aliases once has half a turn more in that transmitter's channels.
+
     The background is subtracted coherently. What has drifted in gain or phase since then leaves a residue.
     """
     check_type("stream", stream, Stream, "read_stream or Stream")

@@ -10,8 +10,9 @@ from crossing.site import Radar
 from radar_node.baseline.calibration import calibrate, find_reference, range_m
 from radar_node.baseline.file import RadarBaseline
 from radar_node.commissioning.learning import MIN_REFLECTOR_SNR_DB
-from radar_node.dsp.antenna import azimuth_deg, relative_amplitude
+from radar_node.dsp.antenna import relative_amplitude
 from radar_node.dsp.spectra import Spectra, profile_noise_ratio
+from radar_node.dsp.virtual_array import array_azimuth_deg
 from radar_node.health.frame_checks import MAX_CLIPPED_SHARE
 from radar_node.health.reflector_check import MAX_TURN_DEG
 from radar_node.jit.compiled import Complexes, Reals
@@ -51,7 +52,7 @@ def take_bearing(
         change_db, tolerance_deg = 20 * math.log10(level / calibration.amplitude), MAX_TURN_DEG / 4
     seen_deg = turn_deg = None
     if frame_format.receivers > 1:
-        seen_deg = azimuth_deg(frame_format, float(np.angle(np.vdot(amplitudes[1:], amplitudes[:-1]))))
+        seen_deg = array_azimuth_deg(frame_format, amplitudes)
         turn_deg = seen_deg - radar.polar(radar.reference.position_m)[1]
 
     distance_m = float(range_m(frame_format, reference.position))

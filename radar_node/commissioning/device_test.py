@@ -10,8 +10,9 @@ from crossing.diagnostics.finding import Finding
 from crossing.frame import Frame, FrameFormat
 from crossing.site import Radar
 from radar_node.baseline.calibration import find_reference, range_m
-from radar_node.dsp.antenna import azimuth_deg
+from radar_node.drivers.transmitter_order import Order, check_pair, coinciding_channels
 from radar_node.dsp.spectra import Spectra, profile_noise_ratio
+from radar_node.dsp.virtual_array import array_azimuth_deg
 from radar_node.front_end import FrontEnd
 from radar_node.health import frame_checks
 from radar_node.jit.compiled import Complexes
@@ -20,6 +21,7 @@ MIN_FRAMES = 10
 MAX_TIMER_ERROR = 0.02
 MIN_REFLECTOR_DB = 20.0
 MAX_RECEIVER_SPREAD_DB = 10.0
+MAX_TRANSMITTER_SPREAD_DB = 6.0
 CLEAR_SIDE_DEG = 12.0
 """Nearer the boresight than this, the receivers' mismatch could carry the reflector to the other side."""
 
@@ -54,12 +56,16 @@ def judge_frames(
         "frame-interval": _frame_interval(frames, frame_format.waveform.frame_interval_s),
         "lost-frames": _lost_frames(frames),
         "receivers": _receivers(
-            noise.tolist(), len(fingerprints) < spectra.fingerprints.size * len(frames), max(clipped)
+            noise.reshape(frame_format.transmitters, -1).mean(axis=0).tolist(),
+            len(fingerprints) < spectra.fingerprints.size * len(frames),
+            max(clipped),
         ),
         "interference": _interference(excised),
         "reflector": reflector,
         "angle-sign": _angle_sign(radar, frame_format, amplitudes if reflector[0] else None),
     }
+    if frame_format.transmitters > 1:
+        results["transmitters"] = _transmitters(frame_format, frames, amplitudes if reflector[0] else None)
     return (Finding(device, check, *result) for check, result in results.items())
 
 
@@ -125,11 +131,31 @@ def _reflector(
     return (True, detail), reference.amplitudes
 
 
+def _transmitters(frame_format: FrameFormat, frames: Sequence[Frame], amplitudes: Complexes | None) -> Result:
+    if amplitudes is not None:
+        first, second = np.mean(abs(amplitudes.reshape(2, -1)) ** 2, axis=1) + 1e-20
+        if (spread_db := abs(10 * math.log10(first / second))) > MAX_TRANSMITTER_SPREAD_DB:
+            return False, f"their echoes of the reflector differ by {spread_db:.0f} dB; replace the radar"
+    if coinciding_channels(frame_format) is None:
+        return None, "no two channels coincide, so nothing shows their order"
+    checks = [check_pair(frame_format, frame.samples) for frame in frames]
+    orders = [check.order for check in checks]
+    if swapped := orders.count(Order.SWAPPED):
+        return False, f"they are swapped in {swapped} of {len(frames)} frames; set transmitters = 1"
+    if Order.RIGHT not in orders:
+        return None, "their order takes standing echoes from two directions; stand a second reflector in view"
+    share = sum(check.agreeing_bins for check in checks) / sum(check.bins for check in checks)
+    return True, (
+        f"{orders.count(Order.RIGHT)} of {len(frames)} frames prove their order; "
+        f"the coinciding channels agree on {share:.0%} of the standing echoes"
+    )
+
+
 def _angle_sign(radar: Radar, frame_format: FrameFormat, amplitudes: Complexes | None) -> Result:
-    if amplitudes is None or amplitudes.size < 2:
+    if amplitudes is None or frame_format.receivers < 2:
         return None, "it takes the reflector and two receivers"
     planned_deg = radar.polar(radar.reference.position_m)[1]
-    found_deg = azimuth_deg(frame_format, float(np.angle(np.vdot(amplitudes[1:], amplitudes[:-1]))))
+    found_deg = array_azimuth_deg(frame_format, amplitudes)
     detail = f"the reflector is at {found_deg:+.0f}° (planned {planned_deg:+.0f}°)"
     if abs(planned_deg) < CLEAR_SIDE_DEG or abs(found_deg) < CLEAR_SIDE_DEG / 2:
         return None, f"{detail}, too near the boresight to tell left from right; rely on the walk test"
