@@ -24,9 +24,10 @@ from radar_node.core import NodeCore
 from radar_node.front_end import front_end_for
 from sim.physics.installation import install
 from sim.physics.synthesis import RadarSimulator, record
+from sim.scenes.random_scenes import SHORT_SCENE_S, survey_s
 from sim.scenes.scene import Scene
 
-SURVEYS, SURVEY_S = 6, 3.0
+SURVEYS, SURVEY_S = 6, SHORT_SCENE_S
 _OPEN_ROAD = Scene(format=1, name="Open road", duration_s=86_400.0, seed=900)
 
 
@@ -62,7 +63,9 @@ class EmulatedCrossing:
         formats = {radar.id: live_format(self.site, radar) for radar in self.site.radars}
         surveys = []
         for number in range(1, SURVEYS + 1):
-            scene = Scene(format=1, name=f"survey {number}", duration_s=SURVEY_S, seed=900 + number)
+            scene = Scene(
+                format=1, name=f"survey {number}", duration_s=survey_s(self.site), seed=900 + number
+            )
             frames = record(self.site, self.installation, scene)
             surveys.append(Survey(scene.name, {name: (formats[name], frames[name]) for name in formats}))
         baseline = commission(self.site, surveys)

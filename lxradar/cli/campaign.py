@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from crossing.errors import InputError
-from crossing.site import Site, load_site
+from crossing.site import Site, Voting, load_site
 from lxradar.cli.arguments import Json
 
 if TYPE_CHECKING:
     from sim.campaign.journal import Journal
     from sim.campaign.scans import Batch
     from sim.campaign.tally import Tally
+    from sim.scenes.random_scenes import Overrides
 
 MAX_SCANS = 5_000_000
 
@@ -33,7 +34,21 @@ Kinds = Annotated[
 ]
 Scans = Annotated[int, typer.Option("--scans", min=1, max=MAX_SCANS, help="Of each kind.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**48, help="The first seed; the others follow it.")]
-Duration = Annotated[float, typer.Option("--duration-s", help="Of each scan: 2 to 60.")]
+Duration = Annotated[
+    float | None, typer.Option("--duration-s", help="Of each scan: 2 to 60. Default: the site's window.")
+]
+Drift = Annotated[
+    float | None,
+    typer.Option("--drift-rad", help="The fixed echoes' drift in every scan, but not in commissioning."),
+]
+ChestTraces = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--chest-traces",
+        metavar="FILE",
+        help="A table of seconds and metres that drives chests, or a folder of .csv tables; may be repeated.",
+    ),
+]
 Folder = Annotated[
     Path, typer.Option("--output", "-o", metavar="FOLDER", help="For the journal and the report.")
 ]
@@ -53,26 +68,27 @@ def campaign(
     names: Kinds = None,
     count: Scans = 20,
     seed: Seed = 0,
-    duration_s: Duration = 3.0,
+    duration_s: Duration = None,
+    drift_rad: Drift = None,
+    trace_paths: ChestTraces = None,
     folder: Folder = Path("campaign"),
     workers: Workers = None,
     scheduler: Scheduler = None,
     trace: Trace = False,
     as_json: Json = False,
 ) -> None:
-    """Count wrong-side and false-occupied results on seeded random scenes."""
-    from sim.campaign.journal import JOURNAL_FORMAT, Conditions, Journal, software_digest
+    """Count wrong-side and right-side failures on seeded random scenes."""
+    from sim.campaign.journal import JOURNAL_FORMAT, Conditions, Journal, software_digest, traces_digest
     from sim.campaign.report import write_report
     from sim.campaign.tally import breaks_promise, tally
     from sim.campaign.workers import batches_of
     from sim.scenes.random_scenes import kinds_named
 
     site = load_site(site_path) if site_path else None
-    kinds = kinds_named(names or [])
-    if not 2 <= duration_s <= 60:
-        raise InputError(f"--duration-s {duration_s:g}: give 2 to 60")
+    kinds = kinds_named(names or [], site)
+    duration_s, overrides = _duration_s(site, duration_s), _overrides(drift_rad, trace_paths or [])
     if trace:
-        _trace(site, kinds, seed, duration_s, as_json)
+        _trace(site, kinds, seed, duration_s, overrides, as_json)
         return
     if count * len(kinds) > MAX_SCANS:
         raise InputError(
@@ -80,12 +96,21 @@ def campaign(
             "run several campaigns with different --seed"
         )
     wanted = [(kind, seed + index) for index in range(count) for kind in kinds]
-    conditions = Conditions(JOURNAL_FORMAT, site.digest if site else "random", duration_s, software_digest())
+    conditions = Conditions(
+        JOURNAL_FORMAT,
+        site.digest if site else "random",
+        duration_s,
+        software_digest(),
+        drift_rad,
+        traces_digest(overrides.chest_traces),
+    )
     with closing(Journal(folder, conditions)) as journal:
-        batches = batches_of(site, duration_s, (scan for scan in wanted if scan not in journal.scans))
+        batches = batches_of(
+            site, duration_s, (scan for scan in wanted if scan not in journal.scans), overrides
+        )
         _run(batches, len(wanted), journal, workers or os.cpu_count() or 1, scheduler)
         scans = [journal.scans[scan] for scan in wanted]
-    report_path = write_report(folder, site_path, site, conditions, scans)
+    report_path = write_report(folder, site_path, site, conditions, scans, trace_paths or [])
     if as_json:
         for row in tally(scans):
             print(json.dumps(row.as_json()))
@@ -95,12 +120,38 @@ def campaign(
     raise typer.Exit(int(any(map(breaks_promise, scans))))
 
 
-def _trace(site: Site | None, kinds: list[str], seed: int, duration_s: float, as_json: bool) -> None:
+def _duration_s(site: Site | None, given_s: float | None) -> float:
+    voting = site.voting if site else Voting()
+    if given_s is None:
+        return max(voting.window_s, 2.0)
+    if not 2 <= given_s <= 60:
+        raise InputError(f"--duration-s {given_s:g}: give 2 to 60")
+    if voting.observe_s and given_s < (least_s := min(voting.observe_s + 1.0, voting.window_s)):
+        raise InputError(
+            f"--duration-s {given_s:g}: no scan could clear, as the site's voting.observe_s is "
+            f"{voting.observe_s:g}; give at least {least_s:g}"
+        )
+    return given_s
+
+
+def _overrides(drift_rad: float | None, trace_paths: list[Path]) -> "Overrides":
+    from sim.scenes.chest_trace import load_chest_traces
+    from sim.scenes.random_scenes import Overrides
+    from sim.scenes.scene import MAX_DRIFT_RAD
+
+    if drift_rad is not None and not 0 <= drift_rad <= MAX_DRIFT_RAD:
+        raise InputError(f"--drift-rad {drift_rad:g}: give 0 to {MAX_DRIFT_RAD:g}")
+    return Overrides(drift_rad, load_chest_traces(trace_paths))
+
+
+def _trace(
+    site: Site | None, kinds: list[str], seed: int, duration_s: float, overrides: "Overrides", as_json: bool
+) -> None:
     from sim.campaign.trace import trace_scan
 
     if len(kinds) != 1 or as_json:
         raise InputError("--trace shows one scan as text; give one --kind, its --seed, and no --json")
-    for line in trace_scan(site, kinds[0], seed, duration_s):
+    for line in trace_scan(site, kinds[0], seed, duration_s, overrides):
         print(line)
 
 

@@ -32,7 +32,7 @@ def simulate(
         int, typer.Option(metavar="N", min=0, help="The seed of the fixed clutter and the radars' flaws.")
     ] = 0,
     if_filter: Annotated[
-        bool, typer.Option("--if-filter", help="Give the radars the Position2Go's IF band, 13 to 105 kHz.")
+        bool, typer.Option("--if-filter", help="Give every make of radar the Position2Go's IF band.")
     ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace a recording that is in FOLDER.")] = False,
 ) -> None:

@@ -3,7 +3,7 @@
 import fcntl
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import msgspec
@@ -14,18 +14,26 @@ import sim
 import voter
 from crossing.errors import InputError
 from sim.campaign.scans import Scan
+from sim.scenes.chest_trace import ChestTrace
 
 JOURNAL_FORMAT = 1
 JOURNAL_NAME = "scans.jsonl"
 
 
-class Conditions(msgspec.Struct, frozen=True):
+class Conditions(msgspec.Struct, frozen=True, omit_defaults=True):
     """What must be equal for two runs' scans to be counted together."""
 
     format: int
     site: str
     duration_s: float
     software: str
+    drift_rad: float | None = None
+    chest_traces: str | None = None
+    """A digest of their numbers, in the order given."""
+
+
+def traces_digest(traces: Sequence[ChestTrace]) -> str | None:
+    return hashlib.sha256(msgspec.json.encode(traces)).hexdigest()[:16] if traces else None
 
 
 def software_digest() -> str:

@@ -13,7 +13,7 @@ from sim.campaign.scans import Result, Scan
 from sim.campaign.tally import Rate
 from sim.scenes.random_scenes import KINDS
 
-_SIZE_BINS = 20
+_SIZE_BINS, _MAP_BINS = 20, 6
 
 
 def times_to_clear(scans: Sequence[Scan]) -> str | None:
@@ -35,8 +35,8 @@ def times_to_clear(scans: Sequence[Scan]) -> str | None:
     return _data_url(figure)
 
 
-def detection_against_size(scans: Sequence[Scan], site: Site | None) -> str | None:
-    sized = [scan for scan in scans if KINDS[scan.kind].group == "sizes" and scan.rcs_m2]
+def detection_against_size(scans: Sequence[Scan], site: Site | None, kind: str) -> str | None:
+    sized = [scan for scan in scans if scan.kind == kind and scan.rcs_m2]
     if not sized:
         return None
     sizes_m2 = np.array([scan.rcs_m2 for scan in sized])
@@ -57,8 +57,33 @@ def detection_against_size(scans: Sequence[Scan], site: Site | None) -> str | No
     return _data_url(figure)
 
 
+def detection_against_breathing(scans: Sequence[Scan]) -> str | None:
+    drawn = [scan for scan in scans if scan.kind == "chest_sizes" and scan.rcs_m2 and scan.chest_swing_m]
+    if not drawn:
+        return None
+    points = np.array([(scan.rcs_m2, scan.chest_swing_m) for scan in drawn]) * (1, 1e3)
+    edges = [np.geomspace(0.999 * axis.min(), 1.001 * axis.max(), _MAP_BINS + 1) for axis in points.T]
+    trials = np.histogramdd(points, edges)[0]
+    found = np.histogramdd(points[[scan.clear_at_s is None for scan in drawn]], edges)[0]
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    axes = figure.subplots()
+    percent = np.ma.masked_where(trials == 0, 100 * found / np.maximum(trials, 1))
+    mesh = axes.pcolormesh(*edges, percent.T, vmin=0, vmax=100, cmap="Blues", alpha=0.6)
+    sizes_m2, swings_mm = (np.sqrt(edge[1:] * edge[:-1]) for edge in edges)
+    for column, row in np.argwhere(trials):
+        label = f"{found[column, row]:.0f} of {trials[column, row]:.0f}"
+        axes.text(sizes_m2[column], swings_mm[row], label, ha="center", va="center", fontsize=8)
+    axes.set(xscale="log", yscale="log", xlabel="Size of a lying person, m²", ylabel="Swing of the chest, mm")
+    figure.colorbar(mesh, label="Scans that never cleared, %")
+    return _data_url(figure)
+
+
 def map_of_misses(scans: Sequence[Scan], site: Site | None) -> str | None:
-    placed = [scan for scan in scans if scan.must_block and scan.place and KINDS[scan.kind].group != "faulty"]
+    placed = [
+        scan
+        for scan in scans
+        if scan.must_block and scan.place and KINDS[scan.kind].group not in ("faulty", "maps")
+    ]
     if not placed:
         return None
     figure = Figure(figsize=(8, 5.5), layout="constrained")

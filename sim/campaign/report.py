@@ -19,7 +19,12 @@ _LISTED_FAILURES = 200
 
 
 def write_report(
-    folder: Path, site_path: Path | None, site: Site | None, conditions: Conditions, scans: Sequence[Scan]
+    folder: Path,
+    site_path: Path | None,
+    site: Site | None,
+    conditions: Conditions,
+    scans: Sequence[Scan],
+    trace_paths: Sequence[Path] = (),
 ) -> Path:
     environment = Environment(
         loader=PackageLoader("sim.campaign"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
@@ -34,11 +39,16 @@ def write_report(
         kinds=KINDS,
         images={
             "Time to clear": plots.times_to_clear(scans),
-            "Detection against size": plots.detection_against_size(scans, site),
+            "Detection against size": plots.detection_against_size(scans, site, "sizes"),
+            "Detection of a sphere against size": plots.detection_against_size(scans, site, "sphere_sizes"),
+            "Detection against size and chest motion": plots.detection_against_breathing(scans),
             "Map of misses": plots.map_of_misses(scans, site),
         },
         failure_count=len(failed),
-        listed=[(scan, _replay_command(site_path, conditions, scan)) for scan in failed[:_LISTED_FAILURES]],
+        listed=[
+            (scan, _replay_command(site_path, conditions, trace_paths, scan))
+            for scan in failed[:_LISTED_FAILURES]
+        ],
     )
     with replace_atomically(folder / REPORT_NAME) as stream:
         stream.write(page.encode(errors="replace"))
@@ -47,11 +57,17 @@ def write_report(
 
 def _gravest_first(scans: Sequence[Scan]) -> list[Scan]:
     refused = {scan.reasons: scan for scan in scans if scan.result is Result.NOT_COMMISSIONED}
-    failed = sorted(failures(scans), key=lambda scan: (KINDS[scan.kind].group == "limits", scan.must_clear))
+    failed = sorted(
+        failures(scans), key=lambda scan: (KINDS[scan.kind].group in ("limits", "maps"), scan.must_clear)
+    )
     return [*refused.values(), *failed]
 
 
-def _replay_command(site_path: Path | None, conditions: Conditions, scan: Scan) -> str:
-    command = ["lxradar", "campaign", *([str(site_path)] if site_path else []), "--trace"]
-    command += [] if conditions.duration_s == 3 else ["--duration-s", f"{conditions.duration_s:g}"]
-    return shlex.join([*command, "--kind", scan.kind, "--seed", str(scan.seed)])
+def _replay_command(
+    site_path: Path | None, conditions: Conditions, trace_paths: Sequence[Path], scan: Scan
+) -> str:
+    command = ["lxradar", "campaign", *([str(site_path)] if site_path else [])]
+    command += ["--duration-s", str(conditions.duration_s)]
+    command += [] if conditions.drift_rad is None else ["--drift-rad", str(conditions.drift_rad)]
+    command += [word for path in trace_paths for word in ("--chest-traces", str(path))]
+    return shlex.join([*command, "--trace", "--kind", scan.kind, "--seed", str(scan.seed)])

@@ -16,7 +16,7 @@ from radar_node.commissioning.learning import Survey, commission
 from sim.physics.installation import Installation, install
 from sim.physics.synthesis import record_lazily
 from sim.replay import Outcome, Replayer
-from sim.scenes.random_scenes import Draw, commissioning_scenes, draw_scene
+from sim.scenes.random_scenes import AS_DRAWN, Draw, Overrides, commissioning_scenes, draw_scene
 from sim.scenes.random_sites import draw_site
 
 SEEDS_PER_INSTALLATION = 20
@@ -24,6 +24,8 @@ SEEDS_PER_INSTALLATION = 20
 ENTRY_GRACE_S = 0.3
 STREAM_GRACE_S = 0.6
 """How long clear may outlast an obstacle's entry, and a fault that shows only as frames fail to come."""
+SIZED_KINDS = ("sizes", "sphere_sizes")
+"""Their one echo may be too small to count, and then neither answer is wrong."""
 _STREAM_FAULTS = frozenset({"frozen", "repeating", "lost_frames", "silent"})
 
 
@@ -32,6 +34,11 @@ class Result(StrEnum):
     WRONG_SIDE = "wrong_side"
     FALSE_OCCUPIED = "false_occupied"
     NOT_COMMISSIONED = "not_commissioned"
+
+    @property
+    def in_words(self) -> str:
+        """For people. The value is what the journal and JSON hold."""
+        return "right-side failure" if self is Result.FALSE_OCCUPIED else self.value
 
 
 class Scan(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -48,6 +55,7 @@ class Scan(msgspec.Struct, frozen=True, omit_defaults=True):
     place: tuple[float, float] | None = None
     """The obstacle's position, as shares of the zone's bounding box."""
     position_error_m: float | None = None
+    chest_swing_m: float | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,7 @@ class Batch:
     site: Site | None
     duration_s: float
     scans: Sequence[tuple[str, int]]
+    overrides: Overrides = AS_DRAWN
 
 
 def run_batch(batch: Batch) -> list[Scan]:
@@ -66,7 +75,7 @@ def run_batch(batch: Batch) -> list[Scan]:
         return [Scan(*scan, Result.NOT_COMMISSIONED, reasons=(str(refusal),)) for scan in batch.scans]
     scans = []
     for kind, seed in batch.scans:
-        draw = draw_scene(kind, site, seed, batch.duration_s)
+        draw = draw_scene(kind, site, seed, batch.duration_s, batch.overrides)
         outcome = replayer.closure(record_lazily(site, installation, draw.scene), seed)
         scans.append(judge(site, draw, seed, outcome))
     return scans
@@ -91,7 +100,7 @@ def commission_simulated(site: Site, installation: Installation) -> Baseline:
 
 def judge(site: Site, draw: Draw, seed: int, outcome: Outcome) -> Scan:
     """The only place where a scene's truth meets the detector's answer."""
-    too_small = draw.kind.group == "sizes" and (draw.rcs_m2 or 0.0) < site.zone.min_obstacle_rcs_m2
+    too_small = draw.kind.name in SIZED_KINDS and (draw.rcs_m2 or 0.0) < site.zone.min_obstacle_rcs_m2
     must_block = (draw.obstructed or draw.kind.group == "faulty") and not too_small
     must_clear = not must_block and not too_small
     if any(fault.kind in _STREAM_FAULTS for fault in draw.scene.faults):
@@ -125,7 +134,8 @@ def judge(site: Site, draw: Draw, seed: int, outcome: Outcome) -> Scan:
         clear_at_s=None if outcome.clear_at_s is None else round(outcome.clear_at_s, 3),
         withdrawn_after_s=withdrawn_after_s,
         reasons=outcome.reasons,
-        rcs_m2=None if draw.rcs_m2 is None else round(draw.rcs_m2, 5),
+        rcs_m2=None if draw.rcs_m2 is None else round(draw.rcs_m2, 6),
         place=place,
         position_error_m=error_m,
+        chest_swing_m=None if draw.chest_swing_m is None else round(draw.chest_swing_m, 7),
     )

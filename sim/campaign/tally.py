@@ -8,7 +8,14 @@ from crossing.diagnostics.confidence import upper_bound
 from sim.campaign.scans import Result, Scan
 from sim.scenes.random_scenes import KINDS
 
-HEADINGS = ("Kind", "Wrong-side", "False-occupied", "Clear after, s", "Withdrawn in, s", "Not commissioned")
+HEADINGS = (
+    "Kind",
+    "Wrong-side",
+    "Right-side failure",
+    "Clear after, s",
+    "Withdrawn in, s",
+    "Not commissioned",
+)
 
 
 @dataclass(frozen=True, slots=True)

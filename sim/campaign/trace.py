@@ -9,17 +9,19 @@ from crossing.verdict import CellState, Verdict
 from sim.campaign.scans import judge, set_up
 from sim.physics.synthesis import record_lazily
 from sim.replay import Step
-from sim.scenes.random_scenes import draw_scene
+from sim.scenes.random_scenes import Overrides, draw_scene
 
 
-def trace_scan(site: Site | None, kind: str, seed: int, duration_s: float) -> Iterator[str]:
+def trace_scan(
+    site: Site | None, kind: str, seed: int, duration_s: float, overrides: Overrides
+) -> Iterator[str]:
     site, installation, replayer = set_up(site, seed)
-    draw = draw_scene(kind, site, seed, duration_s)
+    draw = draw_scene(kind, site, seed, duration_s, overrides)
     yield f"{kind}, seed {seed}: {draw.kind.description}"
     yield f"zone: {_plain(site.zone.corners_m)}"
     for radar in site.radars:
         yield f'radar "{radar.id}" at {_plain(radar.position_m)}, reflector at {_plain(radar.reference.position_m)}'
-    for item in (*draw.scene.objects, *draw.scene.faults):
+    for item in (*draw.scene.objects, *draw.scene.faults, draw.scene.weather, draw.scene.ageing):
         yield f"{type(item).__name__}: {_plain(item)}"
     steps: list[Step] = []
     outcome = replayer.closure(record_lazily(site, installation, draw.scene), seed, steps.append)
@@ -28,7 +30,7 @@ def trace_scan(site: Site | None, kind: str, seed: int, duration_s: float) -> It
         votes = "/".join(vote.decision for vote in step.votes)
         yield f"{step.time_s:5.2f} s  {votes:17}  {radars}"
     scan = judge(site, draw, seed, outcome)
-    yield f"result: {scan.result} {' '.join(scan.reasons)}".rstrip()
+    yield f"result: {scan.result.in_words} {' '.join(scan.reasons)}".rstrip()
 
 
 def _describe(verdict: Verdict) -> str:
@@ -40,10 +42,12 @@ def _describe(verdict: Verdict) -> str:
 
 
 def _plain(value: object) -> object:
-    """Rounded, and without the keys that are not set."""
+    """Rounded, and without a chest's trace and the keys that are not set."""
     value = msgspec.to_builtins(value, enc_hook=float)
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
+        return {key: _plain(item) for key, item in value.items() if item is not None and key != "trace"}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return round(value, 2) if isinstance(value, float) else value
+    if isinstance(value, float):
+        return round(value, 2) if abs(value) >= 0.1 else float(f"{value:.2g}")
+    return value

@@ -12,15 +12,18 @@ from crossing.errors import InputError
 from crossing.site import Site
 from sim.campaign.journal import software_digest
 from sim.campaign.scans import SEEDS_PER_INSTALLATION, Batch, Scan, run_batch
+from sim.scenes.random_scenes import AS_DRAWN, Overrides
 
 CONNECT_TIMEOUT_S = 10
 
 
-def batches_of(site: Site | None, duration_s: float, scans: Iterable[tuple[str, int]]) -> list[Batch]:
+def batches_of(
+    site: Site | None, duration_s: float, scans: Iterable[tuple[str, int]], overrides: Overrides = AS_DRAWN
+) -> list[Batch]:
     groups: dict[int, list[tuple[str, int]]] = defaultdict(list)
     for kind, seed in scans:
         groups[seed // SEEDS_PER_INSTALLATION].append((kind, seed))
-    return [Batch(site, duration_s, group) for _, group in sorted(groups.items())]
+    return [Batch(site, duration_s, group, overrides) for _, group in sorted(groups.items())]
 
 
 def run_locally(batches: Sequence[Batch], workers: int) -> Generator[list[Scan], None, None]:

@@ -6,32 +6,45 @@ from typing import NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
 from crossing.waveform import LIGHT_SPEED_M_S
 from sim.physics.propagation import Complexes, Reals
 
-Beat = NDArray[np.complex64]
-"""I + jQ in the counts of a 12-bit converter. Axes: channel, chirp, sample."""
-_Singles = NDArray[np.float32]
+Singles = NDArray[np.float32]
+Beat = Singles
+"""In the counts of a 12-bit converter. Axes: chirp, channel, part (I and Q, or I alone), sample."""
+_Indices = NDArray[np.intp]
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
-_LANES = 16
+SLOW_RAD = 0.07
+"""An echo that turns less than this from the middle chirp to the last is taken to change along a line."""
+_LANES = 32
+_STILL, _SLOPE, _FIRST_CHIRP = 0, 1, 2
+
+
+def _in_squares(function: Callable[[Reals], Reals]) -> tuple[np.float32, ...]:
+    """An even function of up to half a turn, as a polynomial in the square. It is good to 2e-6."""
+    fit = Chebyshev.interpolate(lambda square: function(np.sqrt(square)), 5, domain=[0.0, 0.25])
+    return tuple(map(np.float32, fit.convert(kind=Polynomial).coef))
+
+
+_COSINE = _in_squares(lambda turns: np.cos(math.tau * turns))
+_SINE = _in_squares(lambda turns: np.sin(math.tau * turns) / turns)
 
 
 class Sweep(NamedTuple):
-    """The waveform and the array, in a form that compiled code takes."""
+    """The waveform and the receivers, in a form that compiled code takes."""
 
     chirps: int
     samples: int
+    receivers: int
     centre_hz: float
     hz_per_sample: float
     sample_s: float
     chirp_s: float
-    receivers: int
     rx_spacing_m: float
-    tx_offsets_m: Reals
-    """Of the transmitter that takes each turn."""
     chirp_jitter_rad: float
 
 
@@ -48,52 +61,50 @@ def sum_echoes(
     sine: Reals,
     out_sine: Reals,
     jitter_rad: Reals,
+    tx_offsets_m: Reals,
     gains: Complexes,
     normals: Reals,
 ) -> Beat:
     """Σ counts × exp(+j 2π f(t) path(t) / c), to first order in time about the middle of the frame.
 
-    `gains` are the channels'. `normals` has a deviate for each echo's jitter, then one for each chirp's.
+    `tx_offsets_m` are in the order of the transmitters' turns. A part is the real part of that sum times
+    its entry in `gains`, by channel. `normals` has a deviate for each echo's jitter, then each chirp's.
     """
-    beat = np.empty((len(gains), sweep.chirps, sweep.samples), np.complex64)
-    tone = np.empty((2, -(-sweep.samples // _LANES) * _LANES), np.float32)
-    # A row for each chirp takes the moving echoes; the last takes the still ones, once for all chirps.
-    rows = np.empty((sweep.chirps + 1, 2, tone.shape[1]), np.float32)
+    beat = np.empty((sweep.chirps, gains.shape[0], gains.shape[1], sweep.samples), np.float32)
+    width, middle = -(-sweep.samples // _LANES) * _LANES, (sweep.chirps - 1) / 2
+    # Still and slow echoes are summed once for all chirps. Only fast ones need a row for each.
+    rows = np.zeros((_FIRST_CHIRP + sweep.chirps, 2, width), np.float32)
+    doppler_hz = speed_m_s * (2 * sweep.centre_hz / LIGHT_SPEED_M_S)
+    per_chirp = doppler_hz * sweep.chirp_s
+    is_fast = np.abs(per_chirp) * (math.tau * middle) >= SLOW_RAD
+    still = np.flatnonzero((counts != 0) & (per_chirp == 0))
+    slow = np.flatnonzero((counts != 0) & (per_chirp != 0) & ~is_fast)
+    fast = np.flatnonzero((counts != 0) & is_fast)
+    by_chirp = np.empty((len(fast), sweep.chirps), np.complex64)
+    for index, mover in enumerate(fast):
+        for chirp in range(sweep.chirps):
+            by_chirp[index, chirp] = counts[mover] * _phasor(per_chirp[mover] * (chirp - middle))
+    starts, steps = np.empty(len(counts), np.float32), np.empty(len(counts), np.float32)
     for channel in range(len(gains)):
-        rows.fill(0.0)
         turn, receiver = divmod(channel, sweep.receivers)
-        late = turn / len(sweep.tx_offsets_m)
         for echo in range(len(counts)):
-            if counts[echo] == 0:
-                continue
-            out_m = _leg_m(range_m[echo], out_sine[echo], sweep.tx_offsets_m[turn])
+            out_m = _leg_m(range_m[echo], out_sine[echo], tx_offsets_m[turn])
             back_m = _leg_m(range_m[echo], sine[echo], receiver * sweep.rx_spacing_m)
             delay_s = (out_m + back_m) / LIGHT_SPEED_M_S
-            doppler_hz = 2 * speed_m_s[echo] * sweep.centre_hz / LIGHT_SPEED_M_S
-            per_sample = sweep.hz_per_sample * delay_s + doppler_hz * sweep.sample_s
-            per_chirp = doppler_hz * sweep.chirp_s
-            turns = (
-                sweep.centre_hz * delay_s - (per_sample * sweep.samples + per_chirp * (sweep.chirps - 1)) / 2
-            )
-            turns += late * per_chirp
-            _fill_tone(tone, _phasor(per_sample))
-            weight = counts[echo] * _phasor(turns + jitter_rad[echo] * normals[echo] / (2 * math.pi))
-            if per_chirp == 0:
-                _add_tone(rows, sweep.chirps, tone, weight)
-                continue
-            step = _phasor(per_chirp)
-            for chirp in range(sweep.chirps):
-                _add_tone(rows, chirp, tone, weight)
-                weight *= step
+            per_sample = sweep.hz_per_sample * delay_s + doppler_hz[echo] * sweep.sample_s
+            turns = sweep.centre_hz * delay_s - per_sample * sweep.samples / 2
+            turns += per_chirp[echo] * turn / len(tx_offsets_m) + jitter_rad[echo] * normals[echo] / math.tau
+            starts[echo], steps[echo] = turns - np.rint(turns), per_sample - np.rint(per_sample)
+        _sum_still(rows, still, counts, starts, steps)
+        _add_slow(rows, slow, counts, per_chirp, starts, steps)
+        if len(fast):
+            _sum_fast(rows, fast, by_chirp, starts, steps)
         for chirp in range(sweep.chirps):
-            jitter = (
-                sweep.chirp_jitter_rad * normals[len(counts) + turn * sweep.chirps + chirp] / (2 * math.pi)
+            jitter = _phasor(
+                sweep.chirp_jitter_rad * normals[len(counts) + turn * sweep.chirps + chirp] / math.tau
             )
-            gain = np.complex64(gains[channel] * _phasor(jitter))
-            for n in range(sweep.samples):
-                real = rows[chirp, 0, n] + rows[sweep.chirps, 0, n]
-                imaginary = rows[chirp, 1, n] + rows[sweep.chirps, 1, n]
-                beat[channel, chirp, n] = gain * complex(real, imaginary)
+            for part in range(gains.shape[1]):
+                _mix(beat[chirp, channel, part], rows, chirp, chirp - middle, gains[channel, part] * jitter)
     return beat
 
 
@@ -105,66 +116,119 @@ def _leg_m(range_m: float, sine: float, offset_m: float) -> float:
 
 
 @_compiled
+def _circle(turns: np.float32) -> tuple[np.float32, np.float32]:
+    """Cosine and sine by polynomials, which the compiler can take many at a time, unlike the library's."""
+    x = turns - np.rint(turns)
+    u, c, s = x * x, _COSINE, _SINE
+    return (
+        c[0] + u * (c[1] + u * (c[2] + u * (c[3] + u * (c[4] + u * c[5])))),
+        x * (s[0] + u * (s[1] + u * (s[2] + u * (s[3] + u * (s[4] + u * s[5]))))),
+    )
+
+
+@_compiled
 def _phasor(turns: float) -> complex:
-    angle = 2 * math.pi * (turns - math.floor(turns))
-    return complex(math.cos(angle), math.sin(angle))
+    real, imaginary = _circle(np.float32(turns - np.rint(turns)))
+    return complex(real, imaginary)
 
 
 @_compiled
-def _fill_tone(tone: _Singles, step: complex) -> None:
-    """stepⁿ as real and imaginary rows: one short run by recurrence, and the rest as turned copies of it."""
-    stride = 1 + 0j
-    for n in range(_LANES):
-        tone[0, n], tone[1, n] = stride.real, stride.imag
-        stride *= step
-    turn = stride
-    for run in range(1, tone.shape[1] // _LANES):
-        real, imaginary = np.float32(turn.real), np.float32(turn.imag)
-        for n in range(_LANES):
-            tone[0, run * _LANES + n] = real * tone[0, n] - imaginary * tone[1, n]
-            tone[1, run * _LANES + n] = real * tone[1, n] + imaginary * tone[0, n]
-        turn *= stride
+def _sum_still(rows: Singles, echoes: _Indices, counts: Complexes, starts: Singles, steps: Singles) -> None:
+    rows[:_FIRST_CHIRP] = 0.0
+    for echo in echoes:
+        start, step, weight = starts[echo], steps[echo], np.complex64(counts[echo])
+        for n in range(rows.shape[2]):
+            cosine, sine = _circle(start + step * np.float32(np.int32(n)))
+            rows[_STILL, 0, n] += weight.real * cosine - weight.imag * sine
+            rows[_STILL, 1, n] += weight.real * sine + weight.imag * cosine
 
 
 @_compiled
-def _add_tone(rows: _Singles, row: int, tone: _Singles, weight: complex) -> None:
-    real, imaginary = np.float32(weight.real), np.float32(weight.imag)
-    for n in range(tone.shape[1]):
-        rows[row, 0, n] += real * tone[0, n] - imaginary * tone[1, n]
-    for n in range(tone.shape[1]):
-        rows[row, 1, n] += real * tone[1, n] + imaginary * tone[0, n]
-
-
-@_compiled
-def add_spur(chirps: Beat, spur_counts: Beat, turns: Reals) -> None:
-    """A tone that is not locked to the sweep, so each of one receiver's chirps finds it at another phase."""
-    for chirp in range(len(turns)):
-        phasor = np.complex64(_phasor(turns[chirp]))
-        for n in range(len(spur_counts)):
-            chirps[chirp, n] += phasor * spur_counts[n]
-
-
-@_compiled
-def add_noise(beat: Beat, scale: float, quantiles: _Singles, bits: NDArray[np.uint16]) -> None:
-    parts, factor = beat.reshape(-1).view(np.float32), np.float32(scale)
-    for n in range(len(parts)):
-        parts[n] += factor * quantiles[bits[n]]
-
-
-@_compiled
-def digitise(
-    beat: Beat, image: Beat, dc_counts: Beat, gain: float, full_scale: int, samples: NDArray[np.int16]
+def _add_slow(
+    rows: Singles, echoes: _Indices, counts: Complexes, per_chirp: Reals, starts: Singles, steps: Singles
 ) -> None:
-    """Add each receiver's I/Q image and DC, then scale, round and clip into a frame's layout."""
+    for echo in echoes:
+        start, step, weight = starts[echo], steps[echo], np.complex64(counts[echo])
+        slope = np.float32(math.tau * per_chirp[echo])
+        for n in range(rows.shape[2]):
+            cosine, sine = _circle(start + step * np.float32(np.int32(n)))
+            i, q = weight.real * cosine - weight.imag * sine, weight.real * sine + weight.imag * cosine
+            rows[_STILL, 0, n] += i
+            rows[_STILL, 1, n] += q
+            rows[_SLOPE, 0, n] -= slope * q
+            rows[_SLOPE, 1, n] += slope * i
+
+
+@_compiled
+def _sum_fast(
+    rows: Singles, echoes: _Indices, by_chirp: NDArray[np.complex64], starts: Singles, steps: Singles
+) -> None:
+    rows[_FIRST_CHIRP:] = 0.0
+    tone = np.empty((2, rows.shape[2]), np.float32)
+    for index, echo in enumerate(echoes):
+        start, step = starts[echo], steps[echo]
+        for n in range(rows.shape[2]):
+            tone[0, n], tone[1, n] = _circle(start + step * np.float32(np.int32(n)))
+        for row in range(_FIRST_CHIRP, len(rows)):
+            weight = by_chirp[index, row - _FIRST_CHIRP]
+            for n in range(rows.shape[2]):
+                cosine, sine = tone[0, n], tone[1, n]
+                rows[row, 0, n] += weight.real * cosine - weight.imag * sine
+                rows[row, 1, n] += weight.real * sine + weight.imag * cosine
+
+
+@_compiled
+def _mix(samples: Singles, rows: Singles, chirp: int, from_middle: float, gain: complex) -> None:
+    real, imaginary, along = np.float32(gain.real), np.float32(gain.imag), np.float32(from_middle)
+    for n in range(len(samples)):
+        i = rows[_STILL, 0, n] + along * rows[_SLOPE, 0, n] + rows[_FIRST_CHIRP + chirp, 0, n]
+        q = rows[_STILL, 1, n] + along * rows[_SLOPE, 1, n] + rows[_FIRST_CHIRP + chirp, 1, n]
+        samples[n] = real * i - imaginary * q
+
+
+@_compiled
+def add_spur(beat: Beat, gains: Complexes, per_sample: float, turns: Reals) -> None:
+    """A tone that is not locked to the sweep, so each chirp finds it at another phase."""
+    for channel in range(len(gains)):
+        for part in range(gains.shape[1]):
+            if gains[channel, part] == 0:
+                continue
+            real, imaginary = np.float32(gains[channel, part].real), np.float32(gains[channel, part].imag)
+            for chirp in range(len(beat)):
+                start, step = np.float32(turns[chirp, channel]), np.float32(per_sample)
+                for n in range(beat.shape[3]):
+                    cosine, sine = _circle(start + step * np.float32(np.int32(n)))
+                    beat[chirp, channel, part, n] += real * cosine - imaginary * sine
+
+
+@_compiled
+def add_noise(beat: Beat, scales: Reals, bank: Singles, picks: Reals) -> None:
+    """Each chirp gets two stretches of the bank, mixed at a random angle. `picks` are three uniform deviates."""
+    chirps, channels, parts, samples = beat.shape
+    for chirp in range(chirps):
+        for channel in range(channels):
+            for part in range(parts):
+                one = bank[int(picks[chirp, channel, part, 0] * (len(bank) - samples)) :]
+                other = bank[int(picks[chirp, channel, part, 1] * (len(bank) - samples)) :]
+                mix = scales[channel] * _phasor(picks[chirp, channel, part, 2])
+                first, second = np.float32(mix.real), np.float32(mix.imag)
+                for n in range(samples):
+                    beat[chirp, channel, part, n] += first * one[n] + second * other[n]
+
+
+@_compiled
+def digitise(beat: Beat, dc_counts: Singles, gain: float, full_scale: int) -> NDArray[np.int16]:
+    """Add each part's DC, then scale, round and clip into a frame's layout."""
     scale, low, high = np.float32(gain), np.float32(-full_scale), np.float32(full_scale - 1)
-    receivers, parts = samples.shape[2:]
-    flat, stride = samples.reshape(-1), receivers * parts
-    for receiver in range(receivers):
-        values = beat[receiver].reshape(-1)
-        mirror, dc = image[receiver], dc_counts[receiver]
-        for n in range(len(values)):
-            value = values[n] + mirror * values[n].conjugate() + dc
-            at = n * stride + receiver * parts
-            flat[at] = np.rint(min(max(scale * value.real, low), high))
-            if parts == 2:
-                flat[at + 1] = np.rint(min(max(scale * value.imag, low), high))
+    chirps, channels, parts, count = beat.shape
+    samples, row = np.empty((chirps, count, channels, parts), np.int16), np.empty(count, np.int16)
+    for chirp in range(chirps):
+        for channel in range(channels):
+            for part in range(parts):
+                dc = dc_counts[channel, part]
+                for n in range(count):
+                    value = scale * (beat[chirp, channel, part, n] + dc)
+                    row[n] = np.int32(np.rint(min(max(value, low), high)))
+                for n in range(count):
+                    samples[chirp, n, channel, part] = row[n]
+    return samples

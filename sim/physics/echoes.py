@@ -1,21 +1,23 @@
 """Every echo that reaches one radar: fixed clutter, its reflector, the scene's objects, ghosts and rain."""
 
+import cmath
 import math
-from collections.abc import Iterator, Sequence
-from itertools import combinations, product
+from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate, combinations, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from crossing.site import Radar, Site
 from sim.physics import propagation
-from sim.physics.installation import Fixture, Installation
-from sim.physics.propagation import NEAREST_M, Complexes, Reals
+from sim.physics.clutter import Clutter
+from sim.physics.installation import Installation
+from sim.physics.propagation import NEAREST_M, Complexes, Ground, Reals
 from sim.physics.scatterers import Pose, Scatterers
 from sim.scenes.scene import JITTER_RAD, Fault, Scene
 from sim.seeds import stream
 
-PHASE_DRIFT_RAD = 0.1
 BOUNCING_RCS_M2 = 5.0
 """Smaller objects make no ghost worth its cost."""
 HOUSING_RCS_M2 = 0.1
@@ -24,7 +26,7 @@ RAIN_SPREAD_M_S, SNOW_SPREAD_M_S = 1.0, 0.5
 
 
 class Echoes(NamedTuple):
-    """The last axis counts echoes; one before it counts instants."""
+    """The last axis counts echoes; one before it counts instants, where one row can stand for all."""
 
     counts: Complexes
     """The amplitude, without the phase that the path adds."""
@@ -41,7 +43,14 @@ class Echoes(NamedTuple):
 
 
 def join(parts: Sequence[Echoes]) -> Echoes:
-    return Echoes(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
+    """Side by side, with every row written out."""
+    edges = [0, *accumulate(part.counts.shape[-1] for part in parts)]
+    shape = (*max(part.counts.shape[:-1] for part in parts), edges[-1])
+    joined = Echoes(np.empty(shape, np.complex128), *np.empty((len(Echoes._fields) - 1, *shape)))
+    for part, (start, end) in zip(parts, pairwise(edges), strict=True):
+        for whole, array in zip(joined, part, strict=True):
+            whole[..., start:end] = array
+    return joined
 
 
 class _Points(NamedTuple):
@@ -57,7 +66,8 @@ class RadarView:
 
     def __init__(self, site: Site, radar: Radar, installation: Installation, scene: Scene) -> None:
         self._radar, self._scene, self._waveform = radar, scene, site.waveform_of(radar)
-        self._radar_m = complex(*radar.position_m)
+        bearing = stream(scene.seed, "mast", radar.id).uniform(0.0, math.tau)
+        self._radar_m = complex(*radar.position_m) + cmath.rect(scene.ageing.mast_shift_m, bearing)
         self._beamwidth_rad = math.radians(radar.beamwidth_deg)
         self._faults = [fault for fault in scene.faults if fault.radar in (None, radar.id)]
         self._machines = installation.machines
@@ -65,16 +75,8 @@ class RadarView:
             Scatterers(scene, index, installation.road.heading_deg, radar)
             for index in range(len(scene.objects))
         ]
-        reflector = Fixture(radar.reference.position_m, radar.reference.rcs_m2, radar.height_m)
-        fixtures = (*installation.clutter, reflector)
-        self._fixed_m = np.array([complex(*fixture.position_m) for fixture in fixtures]) - self._radar_m
-        rcs_m2, self._heights_m, self._tremble_rad, self._tremble_hz = np.array(
-            [(each.rcs_m2, each.height_m, each.tremble_rad, each.tremble_hz) for each in fixtures]
-        ).T
-        phase = stream(installation.seed, "phase", radar.id).uniform(0.0, math.tau, len(fixtures))
-        phase += stream(scene.seed, "creep", radar.id).normal(0.0, PHASE_DRIFT_RAD, len(fixtures))
-        self._strength_m = np.sqrt(rcs_m2) * np.exp(1j * phase)
-        self._tremble_phase = stream(scene.seed, "tremble").uniform(0.0, math.tau, len(fixtures))
+        self._clutter = Clutter(radar, installation, scene)
+        self._road = propagation.road_surface(installation.road_reflection, scene.weather)
         self._reflectivity = propagation.reflectivity_m2_m3(scene.weather, self._waveform.wavelength_m)
 
     def echoes(self, times_s: Reals) -> Echoes:
@@ -83,14 +85,15 @@ class RadarView:
         poses = [item.pose(column_s, self._radar_m) for item in self._objects]
         boresight = self._boresight(column_s)
         fixed = self._fixed(column_s)
-        shadow = self._shadow(fixed.position_m, self._heights_m, poses, None)
+        shadow = self._shadow(fixed.position_m, self._clutter.heights_m, poses, None)
         parts = [self._direct(fixed, shadow, boresight, JITTER_RAD)]
         for item, pose in zip(self._objects, poses, strict=True):
             points = _Points(pose.position_m - self._radar_m, pose.velocity_m_s, pose.strength_m)
-            gain = self._shadow(points.position_m, item.heights_m, poses, item) * propagation.height_gain(
-                np.abs(points.position_m),
-                item.heights_m,
-                self._scene.multipath.ground_reflection,
+            rest_m = pose.rest_m - self._radar_m
+            gain = self._shadow(rest_m, pose.heights_m, poses, item) * propagation.height_gain(
+                np.abs(rest_m),
+                pose.heights_m,
+                self._ground(item),
                 self._waveform.wavelength_m,
                 self._radar.height_m,
             )
@@ -100,24 +103,31 @@ class RadarView:
         echoes = join(parts)
         return echoes._replace(counts=echoes.counts * self._level(column_s, echoes.range_m))
 
-    def precipitation(self, time_s: float, rng: np.random.Generator) -> Echoes | None:
-        """Rain or snow as a few Gaussian echoes in each range bin, new in every frame."""
+    def precipitation(self, times_s: Reals, stream_at: Callable[[int], np.random.Generator]) -> Echoes | None:
+        """Rain or snow as a few Gaussian echoes in each range bin, new at each time, which has its own stream."""
         if not self._reflectivity:
             return None
-        weather, instant_s = self._scene.weather, np.asarray(time_s)
+        weather, column_s = self._scene.weather, times_s[:, None]
         step_m = self._waveform.range_bin_m / DROPS_PER_BIN
-        count = math.ceil(1.5 * abs(self._fixed_m[-1]) / step_m)
-        range_m = NEAREST_M + (np.arange(count) + rng.random(count)) * step_m
+        count = math.ceil(1.5 * self._radar.polar(self._radar.reference.position_m)[0] / step_m)
+        deviates = [stream_at(row).standard_normal((5, count)) for row in range(len(times_s))]
+        place, real, imaginary, azimuth, turbulence = np.stack(deviates, axis=1)
+        range_m = NEAREST_M + (np.arange(count) + ndtr(place)) * step_m
         # The two-way pattern weights the volume, so azimuths are drawn from it instead of scaled by it.
         solid_angle = math.pi * self._beamwidth_rad * propagation.ELEVATION_BEAMWIDTH_RAD / (8 * math.log(2))
-        real, imaginary, azimuth, turbulence = rng.standard_normal((4, count))
         azimuth *= self._beamwidth_rad / math.sqrt(16 * math.log(2))
         strength = math.sqrt(self._reflectivity * solid_angle * step_m / 2) * (real + 1j * imaginary)
-        downwind = math.radians(weather.wind_deg) - np.angle(self._boresight(instant_s))
+        downwind = math.radians(weather.wind_deg) - np.angle(self._boresight(column_s))
         spread_m_s = RAIN_SPREAD_M_S if weather.rain_mm_h else SNOW_SPREAD_M_S
         speed_m_s = weather.wind_m_s * np.cos(azimuth - downwind) + spread_m_s * turbulence
-        counts = strength * (self._level(instant_s, range_m) / range_m)
-        return Echoes(counts, range_m, speed_m_s, np.sin(azimuth), np.sin(azimuth), np.zeros(count))
+        counts, sine = strength * (self._level(column_s, range_m) / range_m), np.sin(azimuth)
+        return Echoes(counts, range_m, speed_m_s, sine, sine, np.zeros(()))
+
+    def _ground(self, item: Scatterers) -> Ground:
+        """A body without a height is given as the radar sees it, unless the scene sets the ground itself."""
+        if (reflection := self._scene.multipath.ground_reflection) is not None:
+            return Ground(reflection, self._road.level_m)
+        return self._road if item.body.height_m else Ground(0.0)
 
     def _during(self, kind: str, times_s: Reals) -> Iterator[tuple[Fault, Reals]]:
         """Each fault of a kind, with 1 where it is in force and 0 elsewhere."""
@@ -139,15 +149,20 @@ class RadarView:
 
     def _fixed(self, times_s: Reals) -> _Points:
         """The clutter, and last the reflector."""
-        swing = np.sin(math.tau * self._tremble_hz * times_s + self._tremble_phase)
-        strength_m = self._strength_m * np.exp(1j * math.sqrt(2) * self._tremble_rad * swing)
-        position_m = np.tile(self._fixed_m, (len(times_s), 1))
+        position_m, strength_m = (
+            self._clutter.positions_m(times_s) - self._radar_m,
+            self._clutter.strengths_m(times_s),
+        )
         for _, active in self._during("reflector_gone", times_s):
             strength_m[:, -1:] *= 1 - active
         for fault, active in self._during("reflector_weak", times_s):
             strength_m[:, -1:] *= 10 ** (-fault.loss_db * active / 20)
         for fault, active in self._during("reflector_displaced", times_s):
+            position_m = np.broadcast_to(position_m, strength_m.shape).copy()
             position_m[:, -1:] += complex(*fault.shift_m) * active
+        strength_m[:, -1:] *= propagation.trihedral_gain(
+            np.abs(position_m[:, -1:]), self._road, self._waveform.wavelength_m, self._radar.height_m
+        )
         return _Points(position_m, np.zeros_like(position_m), strength_m)
 
     def _shadow(
@@ -157,17 +172,15 @@ class RadarView:
         gain = np.ones(targets_m.shape, np.complex128)
         for item, pose in zip(self._objects, poses, strict=True):
             if pose.corners_m is not None and item.body.opacity and item is not owner:
-                corners_m = pose.corners_m - self._radar_m
-                still = (corners_m == corners_m[0]).all() and (targets_m == targets_m[0]).all()
-                rows = slice(1 if still else None)
-                gain *= 1 - item.body.opacity * pose.present * propagation.blocked_field(
-                    corners_m[rows],
+                blocked = propagation.blocked_field(
+                    pose.corners_m - self._radar_m,
                     item.top_m,
-                    targets_m[rows],
+                    targets_m,
                     heights_m,
                     self._waveform.wavelength_m,
                     self._radar.height_m,
                 )
+                gain = gain * (1 - item.body.opacity * pose.shade * blocked)
         return gain
 
     def _ray(self, points: _Points, boresight: Complexes) -> tuple[Reals, Reals, Reals, Reals]:
@@ -181,7 +194,7 @@ class RadarView:
     def _direct(self, points: _Points, one_way: Complexes, boresight: Complexes, jitter_rad: float) -> Echoes:
         range_m, speed_m_s, sine, gain = self._ray(points, boresight)
         counts = points.strength_m * (gain * one_way) ** 2
-        return Echoes(counts, range_m, speed_m_s, sine, sine, np.full(range_m.shape, jitter_rad))
+        return Echoes(counts, range_m, speed_m_s, sine, sine, np.asarray(jitter_rad))
 
     def _ghosts(self, poses: list[Pose], boresight: Complexes) -> Iterator[Echoes]:
         """Echoes that go on from a large object to another, to a barrier machine, or back to the mast."""
@@ -199,7 +212,7 @@ class RadarView:
         for points in large:
             range_m, speed_m_s, sine, gain = self._ray(points, boresight)
             counts = (points.strength_m * gain**2) ** 2 * math.sqrt(HOUSING_RCS_M2) / (4 * math.pi)
-            yield Echoes(counts, 2 * range_m, 2 * speed_m_s, sine, sine, np.full(counts.shape, JITTER_RAD))
+            yield Echoes(counts, 2 * range_m, 2 * speed_m_s, sine, sine, np.asarray(JITTER_RAD))
 
     def _as_one_point(self, pose: Pose) -> _Points:
         """At the centre of the scatterers that the radar sees, with the sum of their fields."""
@@ -225,7 +238,7 @@ class RadarView:
             counts,
             (out_m + hop_m + back_m) / 2,
             (out_m_s + hop_m_s + back_m_s) / 2,
-            np.broadcast_to(sine, counts.shape),
-            np.broadcast_to(out_sine, counts.shape),
-            np.full(counts.shape, JITTER_RAD),
+            sine,
+            out_sine,
+            np.asarray(JITTER_RAD),
         )

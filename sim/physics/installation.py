@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crossing.geometry import Point
+from crossing.makes import if_band_hz
 from crossing.site import Site
 from crossing.waveform import MAX_RECEIVERS
 from sim.scenes.road import ENDS, Road, infer_road
@@ -16,6 +17,7 @@ from sim.seeds import log_uniform, stream
 
 TRACK_ECHOES = 25
 IMAGE_DB = -28.0
+DRY_REFLECTION = (0.35, 0.7)
 NEAREST_FIXTURE_M = 1.5
 """Nobody mounts a radar closer than this to a barrier."""
 
@@ -29,12 +31,21 @@ class IfFilter:
 
     def response(self, beat_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
         """The complex gain, which is 1 in the middle of the band."""
-        rising, falling = 1j * beat_hz / self.high_pass_hz, 1j * beat_hz / self.low_pass_hz
-        peak = 1 / (1 + self.high_pass_hz / self.low_pass_hz)
-        return np.asarray(rising / (1 + rising) / (1 + falling) / peak, np.complex128)
+        gain = np.full(beat_hz.shape, 1 + self.high_pass_hz / self.low_pass_hz, np.complex128)
+        if self.high_pass_hz:
+            gain *= beat_hz / (beat_hz - 1j * self.high_pass_hz)
+        if self.lets_echoes_alias:
+            gain /= 1 + 1j / self.low_pass_hz * beat_hz
+        return gain
+
+    @property
+    def lets_echoes_alias(self) -> bool:
+        """A radar without a first-order low-pass is taken to have a steep one at the edge of its band."""
+        return math.isfinite(self.low_pass_hz)
 
 
-POSITION2GO_IF = IfFilter(high_pass_hz=13e3, low_pass_hz=105e3)
+POSITION2GO_IF = IfFilter(*if_band_hz("position2go"))
+FLAT_IF = IfFilter(0.0, math.inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +75,7 @@ class FrontEnd:
     spur_counts: float
     spur_cycles_per_sample: float
     spur_receiver: int
-    if_filter: IfFilter | None
+    if_filter: IfFilter
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +88,8 @@ class Installation:
     booms: tuple[Fixture, ...]
     front_ends: Mapping[str, FrontEnd]
     """By radar id."""
+    road_reflection: float
+    """The magnitude of the dry road's reflection coefficient."""
 
     @property
     def clutter(self) -> tuple[Fixture, ...]:
@@ -84,17 +97,22 @@ class Installation:
 
 
 def install(site: Site, seed: int, if_filter: IfFilter | None = None) -> Installation:
-    """Draw one way in which the site could have been built. The IF is flat unless a filter is given."""
+    """Draw one way in which the site could have been built. A filter replaces each make's IF band."""
     road, rng = infer_road(site), stream(seed, "clutter")
     track = tuple(
         Fixture(road.point_in_zone(rng), log_uniform(rng, 0.003, 0.1), height_m=0.1)
         for _ in range(TRACK_ECHOES)
     )
     front_ends = {
-        radar.id: _draw_front_end(stream(seed, "front end", radar.id), radar.receiver_count, if_filter)
+        radar.id: _draw_front_end(
+            stream(seed, "front end", radar.id),
+            radar.receiver_count,
+            if_filter or IfFilter(*if_band_hz(radar.driver)),
+        )
         for radar in site.radars
     }
-    return Installation(seed, road, track, _machines(site, road, rng), _booms(site, road, rng), front_ends)
+    machines, booms = _machines(site, road, rng), _booms(site, road, rng)
+    return Installation(seed, road, track, machines, booms, front_ends, rng.uniform(*DRY_REFLECTION))
 
 
 def _machines(site: Site, road: Road, rng: np.random.Generator) -> tuple[Fixture, ...]:
@@ -128,7 +146,7 @@ def _crowds_a_radar(site: Site, point_m: Point) -> bool:
     return any(math.dist(radar.position_m, point_m) < NEAREST_FIXTURE_M for radar in site.radars)
 
 
-def _draw_front_end(rng: np.random.Generator, receivers: int, if_filter: IfFilter | None) -> FrontEnd:
+def _draw_front_end(rng: np.random.Generator, receivers: int, if_filter: IfFilter) -> FrontEnd:
     others = range(1, MAX_RECEIVERS)
     mismatch = [1 + 0j] + [_draw_mismatch(rng) for _ in others]
     return FrontEnd(

@@ -4,11 +4,13 @@ Points on the plan are complex numbers x + jy. A gain here multiplies the field,
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import fresnel
 
+from crossing import makes
 from crossing.waveform import Waveform
 from sim.scenes.scene import Weather
 
@@ -17,8 +19,10 @@ Complexes = NDArray[np.complex128]
 
 NOISE_COUNTS = 2.0
 """The rms of I + jQ, in the counts of a 12-bit converter."""
-ELEVATION_BEAMWIDTH_RAD = math.radians(19.0)
+ELEVATION_BEAMWIDTH_RAD = math.radians(makes.ELEVATION_BEAMWIDTH_DEG)
 PATTERN_FLOOR_DB = -25.0
+WET_SMOOTHING, SNOW_SMOOTHING = 0.45, 0.6
+"""The share of what the dry road lacks of a perfect mirror that each makes up."""
 NEAREST_M = 0.3
 """The far-field equation is held at this range, so that an object on the antenna gives a finite echo."""
 
@@ -34,21 +38,51 @@ def unit_echo_counts(waveform: Waveform) -> float:
 
 def antenna_gain(angle_rad: Reals, beamwidth_rad: float) -> Reals:
     """One way: Gaussian, 3 dB down at half the beamwidth, with a floor for the side lobes."""
-    return 10 ** (np.maximum(-12.0 * (angle_rad / beamwidth_rad) ** 2, PATTERN_FLOOR_DB) / 20)
+    gain_db = np.maximum(-12.0 * (angle_rad / beamwidth_rad) ** 2, PATTERN_FLOOR_DB)
+    return np.asarray(np.exp(math.log(10) / 20 * gain_db))
 
 
-def height_gain(
-    range_m: Reals, height_m: Reals, reflection: float, wavelength_m: float, antenna_m: float
-) -> Complexes:
-    """One way: the direct ray and the one off level ground, each through the elevation pattern."""
-    rise_m, drop_m = height_m - antenna_m, height_m + antenna_m
+@dataclass(frozen=True, slots=True)
+class Ground:
+    """A level mirror."""
+
+    reflection: float
+    level_m: float = 0.0
+    """Above the road, from which heights count."""
+
+
+def road_surface(dry_reflection: float, weather: Weather) -> Ground:
+    """Water and snow fill the road's texture, and so make a better mirror of it."""
+    smoothing = {"dry": 0.0, "wet": WET_SMOOTHING, "snow": SNOW_SMOOTHING}[weather.surface]
+    level_m = weather.snow_depth_m if weather.surface == "snow" else 0.0
+    return Ground(dry_reflection + smoothing * (1 - dry_reflection), level_m)
+
+
+def rays(
+    range_m: Reals, height_m: Reals, ground: Ground, wavelength_m: float, antenna_m: float
+) -> tuple[Reals, Complexes]:
+    """One way: the direct ray and the one off the ground, each through the elevation pattern."""
+    rise_m = height_m - antenna_m
+    drop_m = np.maximum(height_m - ground.level_m, 0.0) + max(antenna_m - ground.level_m, 0.0)
     direct = antenna_gain(np.arctan2(rise_m, range_m), ELEVATION_BEAMWIDTH_RAD)
-    if not reflection:
-        return direct.astype(np.complex128)
     bounced = antenna_gain(np.arctan2(drop_m, range_m), ELEVATION_BEAMWIDTH_RAD)
     detour_m = np.hypot(range_m, drop_m) - np.hypot(range_m, rise_m)
     # At grazing incidence the ground reverses the field, whatever the polarisation.
-    return np.asarray(direct - reflection * bounced * np.exp(2j * np.pi * detour_m / wavelength_m))
+    return direct, np.asarray(-ground.reflection * bounced * np.exp(2j * np.pi / wavelength_m * detour_m))
+
+
+def height_gain(
+    range_m: Reals, height_m: Reals, ground: Ground, wavelength_m: float, antenna_m: float
+) -> Complexes:
+    """One way, for a scatterer that sends either ray back along both."""
+    direct, bounced = rays(range_m, height_m, ground, wavelength_m, antenna_m)
+    return np.asarray(direct + bounced)
+
+
+def trihedral_gain(range_m: Reals, ground: Ground, wavelength_m: float, antenna_m: float) -> Complexes:
+    """Both ways, level with the antenna. Each ray returns the way it came, so the mixed paths are missing."""
+    direct, bounced = rays(range_m, np.asarray(antenna_m), ground, wavelength_m, antenna_m)
+    return np.asarray(direct**2 + bounced**2)
 
 
 def blocked_field(
@@ -64,6 +98,8 @@ def blocked_field(
     The box acts as a screen between its two outermost corners, from the ground to `top_m`. Positions
     count from the radar; the axes are time and corner, or time and target.
     """
+    if np.abs(targets_m).max() < _nearest_m(corners_m):
+        return np.zeros((1, 1), np.complex128)
     axis = np.exp(-1j * np.angle(corners_m.mean(axis=1, keepdims=True)))
     bearings = np.angle(corners_m * axis)
     outermost = np.stack((bearings.argmin(axis=1), bearings.argmax(axis=1)), axis=1)
@@ -74,6 +110,7 @@ def blocked_field(
     span_m = left_m * np.sin(left - ray) + right_m * np.sin(ray - right)
     screen_m = np.maximum(left_m * right_m * np.sin(left - right) / np.maximum(span_m, 1e-9), NEAREST_M)
 
+    range_m = np.broadcast_to(range_m, screen_m.shape)
     behind = range_m > screen_m + wavelength_m
     rise_m = ((heights_m - antenna_m) * screen_m / np.maximum(range_m, NEAREST_M))[behind]
     near_m, far_m = screen_m[behind], (range_m - screen_m)[behind]
@@ -83,6 +120,11 @@ def blocked_field(
     blocked = np.zeros(range_m.shape, np.complex128)
     blocked[behind] = across * (1 - _beyond_edge((top_m - antenna_m - rise_m) * per_m))
     return blocked
+
+
+def _nearest_m(corners_m: Complexes) -> float:
+    """No part of the box is nearer than this, measured towards its centre."""
+    return float((corners_m * np.exp(-1j * np.angle(corners_m.sum(axis=1, keepdims=True)))).real.min())
 
 
 def _beyond_edge(v: Reals) -> Complexes:

@@ -1,20 +1,20 @@
 """From echoes to converter counts, through one radar's imperfect front end."""
 
-import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
-from scipy.special import ndtri
 
 from crossing.frame import FrameFormat
 from crossing.waveform import LIGHT_SPEED_M_S
 from sim.physics.beat import Beat, Sweep, add_noise, add_spur, digitise, sum_echoes
-from sim.physics.echoes import PHASE_DRIFT_RAD, Echoes, join
+from sim.physics.echoes import Echoes, join
 from sim.physics.installation import FrontEnd
-from sim.physics.propagation import NOISE_COUNTS, Reals
-from sim.scenes.scene import JITTER_RAD, Fault
+from sim.physics.motion import slow_wander
+from sim.physics.noise import noise_bank
+from sim.physics.propagation import Complexes, Reals
+from sim.scenes.scene import JITTER_RAD, Ageing, Fault
 
 GAIN_DRIFT_DB = 1.0
 OSCILLATOR_DRIFT = 10e-6
@@ -22,62 +22,64 @@ DRIFT_PERIODS_S = (1800.0, 3600.0)
 CHIRP_JITTER_RAD = 0.01
 BURST_COUNTS, BURST_SAMPLES = 900.0, 6
 SPIKE_COUNTS = (30.0, 180.0)
-UNFILTERED_NOISE = 0.2
-"""The share of the noise power that arises after the IF filter."""
 
 _FULL_SCALE_12_BIT = 2048
-# Sixteen fresh random bits index the normal quantiles: several times faster than a sampler, and only
-# the tails beyond 4.3 σ are missing, which no sum over a chirp can tell.
-_NOISE = (ndtri((np.arange(1 << 16) + 0.5) / (1 << 16)) * NOISE_COUNTS / math.sqrt(2)).astype(np.float32)
+
+
+class _Condition(NamedTuple):
+    """The front end under some faults. Arrays go by channel, and then by part."""
+
+    tx_offsets_m: Reals
+    gains: Complexes
+    spur_gains: Complexes
+    noise_scales: Reals
+    alive: Reals
+    gain: float
 
 
 class Receiver:
-    def __init__(self, frame_format: FrameFormat, front_end: FrontEnd, rng: np.random.Generator) -> None:
+    def __init__(
+        self, frame_format: FrameFormat, front_end: FrontEnd, ageing: Ageing, rng: np.random.Generator
+    ) -> None:
         """`rng` draws the state in which this recording finds the radar."""
         self._format, self._front_end = frame_format, front_end
         waveform = frame_format.waveform
-        samples = waveform.samples_per_chirp
         self._sweep = Sweep(
             waveform.chirps_per_frame,
-            samples,
+            waveform.samples_per_chirp,
+            frame_format.receivers,
             float(waveform.start_hz + waveform.bandwidth_hz / 2),
-            waveform.bandwidth_hz / samples,
+            waveform.bandwidth_hz / waveform.samples_per_chirp,
             1 / waveform.sample_rate_hz,
             float(waveform.chirp_interval_s),
-            frame_format.receivers,
             float(frame_format.rx_spacing_m or 0.0),
-            np.array(frame_format.channel_offsets_m[:: frame_format.receivers]),
             CHIRP_JITTER_RAD,
         )
         self._drift_turns, self._drift_period_s = rng.random(3), rng.uniform(*DRIFT_PERIODS_S, 3)
-        self._leakage_counts = front_end.leakage_counts * np.exp(1j * rng.normal(0.0, PHASE_DRIFT_RAD))
-        self._mismatch = np.outer(front_end.tx_mismatch[: frame_format.transmitters], front_end.mismatch)
-        self._image = np.array(front_end.image * frame_format.transmitters, np.complex64)
-        self._dc_counts = np.array(front_end.dc_counts * frame_format.transmitters, np.complex64)
-        spur = np.exp(2j * np.pi * front_end.spur_cycles_per_sample * np.arange(samples))
-        self._spur_counts = (front_end.spur_counts * spur).astype(np.complex64)
-        self._noise_colour = None
-        if front_end.if_filter:
-            passed = np.abs(front_end.if_filter.response(fft.fftfreq(samples, self._sweep.sample_s))) ** 2
-            colour = UNFILTERED_NOISE + (1 - UNFILTERED_NOISE) * passed
-            self._noise_colour = np.sqrt(colour).astype(np.float32)
+        self._leakage_counts = front_end.leakage_counts * np.exp(1j * ageing.drift_rad * rng.normal())
+        self._leakage_wander_rad = slow_wander(rng, 1, ageing.wander_rad)
+        dc_counts = np.array(front_end.dc_counts * frame_format.transmitters, np.complex64)
+        self._dc_counts = dc_counts.view(np.float32).reshape(-1, 2)
+        self._noise = noise_bank(front_end.if_filter, waveform.sample_rate_hz)
+        self._faults: Sequence[Fault] = []
+        self._condition = self._under(self._faults)
 
     def receive(self, echoes: Echoes, times_s: Reals, leakage: bool = True) -> Echoes:
         """The echoes as the converter gets them: delayed, filtered, drifted, and joined by the leakage."""
         waveform, front_end = self._format.waveform, self._front_end
         range_m = echoes.range_m + self._format.range_offset_m
-        if front_end.if_filter:
-            path_hz = (
-                waveform.bandwidth_hz / waveform.sweep_s * range_m + self._sweep.centre_hz * echoes.speed_m_s
-            )
-            passed = echoes.counts * front_end.if_filter.response(2 * path_hz / LIGHT_SPEED_M_S)
-        else:
-            passed = echoes.counts * (range_m < waveform.max_range_m(self._format.real))
+        path_hz = (
+            waveform.bandwidth_hz / waveform.sweep_s * range_m + self._sweep.centre_hz * echoes.speed_m_s
+        )
+        passed = echoes.counts * front_end.if_filter.response(2 / LIGHT_SPEED_M_S * path_hz)
+        if not front_end.if_filter.lets_echoes_alias:
+            passed *= range_m < waveform.max_range_m(self._format.real)
         echoes = echoes._replace(counts=passed, range_m=range_m)
         if leakage:
             leak_m = max(front_end.leakage_range_m + self._format.range_offset_m, front_end.leakage_range_m)
-            leak = (self._leakage_counts, leak_m, 0.0, front_end.leakage_sine, 0.0, JITTER_RAD)
-            echoes = join([echoes, Echoes(*(np.full((len(times_s), 1), value) for value in leak))])
+            counts = self._leakage_counts * np.exp(1j * self._leakage_wander_rad.at(times_s[:, None]))
+            leak = (leak_m, 0.0, front_end.leakage_sine, 0.0, JITTER_RAD)
+            echoes = join([echoes, Echoes(counts, *(np.full((1, 1), value) for value in leak))])
         # Triangle waves: uniform over recordings, bounded for ever, and all but constant over one closure.
         turns = self._drift_turns + times_s[:, None] / self._drift_period_s
         drift = 4 * np.abs(turns % 1.0 - 0.5) - 1
@@ -88,53 +90,58 @@ class Receiver:
 
     def sample(self, echoes: Echoes, faults: Sequence[Fault], rng: np.random.Generator) -> NDArray[np.int16]:
         """One frame of received echoes, under the faults that are in force."""
-        chirps, full_scale = self._sweep.chirps, self._format.waveform.full_scale
-        sweep, mismatch, receivers = self._sweep, self._mismatch.copy(), self._format.receivers
-        for fault in faults:
-            if fault.kind == "dead_transmitter":
-                mismatch[fault.transmitter] = 0
-        if any(fault.kind == "swapped_transmitters" for fault in faults):
-            sweep, mismatch = sweep._replace(tx_offsets_m=sweep.tx_offsets_m[::-1].copy()), mismatch[::-1]
-        normals = rng.standard_normal(len(echoes.counts) + chirps * len(mismatch))
-        beat = sum_echoes(sweep, *echoes, mismatch.ravel(), normals)
-        for channel in beat[self._front_end.spur_receiver :: receivers]:
-            add_spur(channel, self._spur_counts, rng.random(chirps))
+        if faults != self._faults:
+            self._faults, self._condition = faults, self._under(faults)
+        now, chirps = self._condition, self._sweep.chirps
+        normals = rng.standard_normal(len(echoes.counts) + chirps * len(now.tx_offsets_m))
+        beat = sum_echoes(self._sweep, *echoes, now.tx_offsets_m, now.gains, normals)
+        add_spur(beat, now.spur_gains, self._front_end.spur_cycles_per_sample, rng.random(beat.shape[:2]))
+        add_noise(beat, now.noise_scales, self._noise, rng.random((*beat.shape[:2], 2, 3)))
         for fault in faults:
             self._disturb(beat, fault, rng)
-        gain = full_scale / _FULL_SCALE_12_BIT
-        for fault in faults:
-            if fault.kind == "gain":
-                gain = min(gain * 10 ** (fault.gain_db / 20), 1e9)
-            elif fault.kind == "dead_receiver":
-                beat[fault.receiver :: receivers] = 0
-        self._add_noise(beat, 1.0, rng)
-        samples = np.empty(self._format.shape, np.int16)
-        digitise(beat, self._image, self._dc_counts, gain, full_scale, samples)
-        return samples
+        return digitise(beat, self._dc_counts, now.gain, self._format.waveform.full_scale)
 
-    def _add_noise(self, beat: Beat, scale: float, rng: np.random.Generator) -> None:
-        bits = rng.bit_generator.random_raw(-(-beat.size // 2)).view(np.uint16)
-        if self._noise_colour is None:
-            add_noise(beat, scale, _NOISE, bits)
-            return
-        # White noise is its own spectrum, so one inverse transform colours it.
-        spectrum = np.zeros_like(beat)
-        add_noise(spectrum, scale, _NOISE, bits)
-        beat += fft.ifft(spectrum * self._noise_colour, norm="ortho", overwrite_x=True)
+    def _under(self, faults: Sequence[Fault]) -> _Condition:
+        layout, front_end = self._format, self._front_end
+        tx_offsets_m = np.array(layout.channel_offsets_m[:: layout.receivers])
+        sent = np.array(front_end.tx_mismatch[: layout.transmitters], np.complex128)
+        alive, noise = np.ones(layout.receivers), 1.0
+        gain = layout.waveform.full_scale / _FULL_SCALE_12_BIT
+        for fault in faults:
+            if fault.kind == "dead_transmitter":
+                sent[fault.transmitter] = 0
+            elif fault.kind == "dead_receiver":
+                alive[fault.receiver] = 0
+            elif fault.kind == "jamming":
+                noise += 10 ** (fault.noise_db / 10) - 1
+            elif fault.kind == "gain":
+                gain = min(gain * 10 ** (fault.gain_db / 20), 1e9)
+        if any(fault.kind == "swapped_transmitters" for fault in faults):
+            tx_offsets_m, sent = tx_offsets_m[::-1].copy(), sent[::-1]
+        receiver = np.arange(layout.channels) % layout.receivers
+        # I and Q of z + image × conj(z) are each the real part of a multiple of z.
+        image, alive = np.conj(front_end.image)[receiver], alive[receiver]
+        parts = np.stack((1 + image, -1j * (1 - image))[: layout.shape[-1]], axis=1) * alive[:, None]
+        gains = np.outer(sent, front_end.mismatch).reshape(-1, 1) * parts
+        spur_gains = front_end.spur_counts * (receiver == front_end.spur_receiver)[:, None] * parts
+        return _Condition(tx_offsets_m, gains, spur_gains, np.sqrt(1 + (noise - 1) * alive), alive, gain)
 
     def _disturb(self, beat: Beat, fault: Fault, rng: np.random.Generator) -> None:
-        _, chirps, samples = beat.shape
-        if fault.kind == "jamming":
-            self._add_noise(beat, math.sqrt(10 ** (fault.noise_db / 10) - 1), rng)
-        elif fault.kind == "interference":
+        chirps, _, parts, samples = beat.shape
+        alive, receivers = self._condition.alive, self._format.receivers
+        if fault.kind == "interference":
             # Another radar's sweep crosses ours, and every receiver hears the same few samples of it.
-            turns = beat.reshape(self._format.transmitters, -1, chirps, samples)
-            for turn, chirp in np.argwhere(rng.random((len(turns), chirps)) < fault.share):
-                start = rng.integers(samples - BURST_SAMPLES + 1)
-                burst = BURST_COUNTS * np.exp(2j * np.pi * rng.random(BURST_SAMPLES))
-                turns[turn, :, chirp, start : start + BURST_SAMPLES] += burst
+            for turn, chirp in np.argwhere(rng.random((self._format.transmitters, chirps)) < fault.share):
+                start, heard = (
+                    rng.integers(samples - BURST_SAMPLES + 1),
+                    slice(turn * receivers, (turn + 1) * receivers),
+                )
+                burst = BURST_COUNTS * np.cos(2 * np.pi * (rng.random(BURST_SAMPLES) - [[0.0], [0.25]]))
+                beat[chirp, heard, :, start : start + BURST_SAMPLES] += (
+                    alive[heard, None, None] * burst[:parts]
+                )
         elif fault.kind == "spikes":
-            parts = beat.view(np.float32).reshape(-1)
-            count = rng.binomial(len(parts), fault.share)
+            count = rng.binomial(beat.size, fault.share)
             heights = rng.uniform(*SPIKE_COUNTS, count) * rng.choice((-1, 1), count)
-            parts[rng.choice(len(parts), count, replace=False)] += heights
+            where = np.unravel_index(rng.choice(beat.size, count, replace=False), beat.shape)
+            beat[where] += heights * alive[where[1]]

@@ -14,7 +14,8 @@ from sim.physics.receiver import Receiver
 from sim.scenes.scene import Fault, Scene
 from sim.seeds import FrameStreams, derive, stream
 
-LOOK_AHEAD_FRAMES = 32
+LOOK_AHEAD_FRAMES, RECORDING_AHEAD_FRAMES = 32, 140
+"""How many frames' geometry is worked out at once: for a live caller, who has deadlines, and for a recording."""
 _TICKS_PER_S = 1_000_000
 
 
@@ -29,8 +30,12 @@ class RadarSimulator:
         self._faults = [fault for fault in scene.faults if fault.radar in (None, radar.id)]
         self._seed = derive(scene.seed, "frames", installation.seed, radar.id)
         self._streams = FrameStreams(self._seed)
+        self._drop_streams = FrameStreams(derive(self._seed, "drops"))
+        self._ahead = LOOK_AHEAD_FRAMES
         self._view = RadarView(site, radar, installation, scene)
-        self._receiver = Receiver(self.format, installation.front_ends[radar.id], stream(self._seed, "state"))
+        self._receiver = Receiver(
+            self.format, installation.front_ends[radar.id], scene.ageing, stream(self._seed, "state")
+        )
         self._prepared: dict[int, Echoes] = {}
 
     def frame(self, time_s: float) -> Samples | None:
@@ -46,7 +51,9 @@ class RadarSimulator:
 
     def frames(self) -> Iterator[Frame]:
         """The scene from start to end, made as it is read. Frames that are not delivered leave gaps."""
-        for number in range(frame_count(self._duration_s, self._interval_s)):
+        count = frame_count(self._duration_s, self._interval_s)
+        self._ahead = min(count, RECORDING_AHEAD_FRAMES)
+        for number in range(count):
             time_s = round(number * self._interval_s, 6)
             if (samples := self.frame(time_s)) is not None:
                 yield Frame(number, time_s, samples)
@@ -67,22 +74,20 @@ class RadarSimulator:
     def _acquire(self, tick: int) -> Samples:
         if tick not in self._prepared:
             self._prepare(tick)
-        echoes, rng = self._prepared[tick], self._streams.at(tick)
-        time_s = tick / _TICKS_PER_S
-        if (drops := self._view.precipitation(time_s, rng)) is not None:
-            drops = self._receiver.receive(drops, np.array([time_s]), leakage=False)
-            echoes = join([echoes, Echoes._make(array.reshape(-1) for array in drops)])
-        return self._receiver.sample(echoes, self._in_force(tick), rng)
+        return self._receiver.sample(self._prepared[tick], self._in_force(tick), self._streams.at(tick))
 
     def _prepare(self, tick: int) -> None:
         """Geometry costs little more for many instants than for one, so a regular caller's next are added."""
         number = round(tick / _TICKS_PER_S / self._interval_s)
-        ticks = [round((number + n) * self._interval_s * _TICKS_PER_S) for n in range(LOOK_AHEAD_FRAMES)]
+        ticks = [round((number + n) * self._interval_s * _TICKS_PER_S) for n in range(self._ahead)]
         if ticks[0] != tick:
             ticks = [tick]
         times_s = np.array(ticks) / _TICKS_PER_S
         echoes = self._receiver.receive(self._view.echoes(times_s), times_s)
-        rows = zip(*map(np.ascontiguousarray, echoes), strict=True)
+        drops = self._view.precipitation(times_s, lambda row: self._drop_streams.at(ticks[row]))
+        if drops is not None:
+            echoes = join([echoes, self._receiver.receive(drops, times_s, leakage=False)])
+        rows = zip(*echoes, strict=True)
         self._prepared = dict(zip(ticks, map(Echoes._make, rows), strict=True))
 
 

@@ -6,17 +6,19 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta, field
+from msgspec import Meta, field, structs
 
 from crossing.errors import InputError
 from crossing.site import Coordinate, Position, Site
 from crossing.tomlfile import Table, load_toml
 from crossing.waveform import MAX_RECEIVERS
 from sim.scenes.bodies import BODIES, Body
+from sim.scenes.chest_trace import MAX_ROWS, load_chest_trace
 from sim.seeds import MAX_SEED
 
 SCENE_FORMAT = 1
 MAX_SPEED_M_S = 150.0
+MAX_DRIFT_RAD = 10.0
 JITTER_RAD = 0.04
 """The rms change in any echo's phase that is drawn afresh for each frame."""
 
@@ -48,6 +50,29 @@ FAULT_KEYS: dict[str, tuple[str, ...]] = {
 """Each kind of fault, and the keys that give its size."""
 
 
+class Breathing(Table, frozen=True, kw_only=True):
+    """A rate or a swing that is left out is drawn from the range of the object's kind."""
+
+    rate_per_min: Annotated[float, Meta(ge=8.0, le=40.0)] | None = None
+    swing_m: Annotated[float, Meta(gt=0.0, le=0.05)] | None = None
+    pause_s: Annotated[float, Meta(ge=0.0, le=120.0)] = 0.8
+    """The mean length of the pauses that follow some breaths."""
+    heartbeat_m: Annotated[float, Meta(ge=0.0, le=0.002)] = 1e-4
+    trace_file: Annotated[str, Meta(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")] | None = None
+    """`load_scene` reads it into `trace`."""
+    trace: Annotated[tuple[tuple[Instant, Shift], ...], Meta(max_length=MAX_ROWS)] = ()
+    """Rows of time and displacement, which take the place of the model."""
+    trace_start_s: Instant = 0.0
+
+    def __post_init__(self) -> None:
+        if self.trace and self.trace_file:
+            raise ValueError("give either trace_file or trace")
+        if (self.trace or self.trace_file) and (self.rate_per_min or self.swing_m):
+            raise ValueError("a trace has its own rate and swing; remove rate_per_min and swing_m")
+        if len(self.trace) == 1 or any(later[0] <= earlier[0] for earlier, later in pairwise(self.trace)):
+            raise ValueError("trace: give two or more rows of [time, metres], in order of time")
+
+
 class SceneObject(Table, frozen=True, kw_only=True):
     """Anything that was not there at commissioning. Keys left out take the figures of its kind."""
 
@@ -66,12 +91,18 @@ class SceneObject(Table, frozen=True, kw_only=True):
     jitter_rad: Annotated[float, Meta(ge=0.0, le=10.0)] = JITTER_RAD
     loss_db: dict[str, Decibels] = field(default_factory=dict)
     """Extra two-way loss, by radar id."""
+    breathing: Breathing | bool | None = None
+    sway_m: Annotated[float, Meta(ge=0.0, le=0.1)] | None = None
+    fall_s: Instant | None = None
+    idling: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in BODIES:
             raise ValueError(f"unknown kind {self.kind!r}; the kinds are {', '.join(BODIES)}")
         if BODIES[self.kind].size_m is None and (self.size_m or self.echoes):
             raise ValueError(f'a {self.kind} is one echo; for size_m or echoes, set kind = "cluster"')
+        if self.fall_s is not None and not BODIES[self.kind].upright:
+            raise ValueError(f'a {self.kind} cannot fall; for fall_s, set kind = "adult" or "standing_child"')
         if (self.position_m is None) == (not self.path):
             raise ValueError("give either position_m = [x, y] or path = [[time, x, y], ...]")
         for (start_s, *start_m), (end_s, *end_m) in pairwise(self.path):
@@ -87,9 +118,17 @@ class SceneObject(Table, frozen=True, kw_only=True):
 
     @property
     def body(self) -> Body:
-        keys = ("rcs_m2", "size_m", "height_m", "fading_hz", "echoes")
+        keys = ("rcs_m2", "size_m", "height_m", "fading_hz", "echoes", "sway_m")
         given = {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
         return replace(BODIES[self.kind], **given)
+
+    @property
+    def chest(self) -> Breathing | None:
+        """How it breathes, if it does."""
+        if isinstance(self.breathing, Breathing):
+            return self.breathing
+        breathes = BODIES[self.kind].breather is not None if self.breathing is None else self.breathing
+        return Breathing() if breathes else None
 
     @property
     def waypoints(self) -> tuple[Waypoint, ...]:
@@ -105,10 +144,22 @@ class Weather(Table, frozen=True, kw_only=True):
     """The direction on the plan in which it blows."""
     loss_db: Decibels = 0.0
     """Two-way, of every radar's wet radome."""
+    surface: Literal["dry", "wet", "snow"] = "dry"
+    snow_depth_m: Annotated[float, Meta(ge=0.0, le=0.15)] = 0.03
+    """Counts only where the surface is snow."""
+
+
+class Ageing(Table, frozen=True, kw_only=True):
+    """How far the installation has strayed from the way it was built."""
+
+    mast_shift_m: Annotated[float, Meta(ge=0.0, le=0.1)] = 0.0002
+    drift_rad: Annotated[float, Meta(ge=0.0, le=MAX_DRIFT_RAD)] = 0.1
+    wander_rad: Annotated[float, Meta(ge=0.0, le=1.0)] = 0.01
 
 
 class Multipath(Table, frozen=True, kw_only=True):
-    ground_reflection: Annotated[float, Meta(ge=0.0, le=1.0)] = 0.0
+    ground_reflection: Annotated[float, Meta(ge=0.0, le=1.0)] | None = None
+    """For every object of the scene, in place of the road's."""
     double_bounce: bool = False
 
 
@@ -171,6 +222,7 @@ class Scene(Table, frozen=True, kw_only=True):
     faults: Annotated[tuple[Fault, ...], Meta(max_length=64)] = field(name="fault", default=())
     weather: Weather = field(default_factory=Weather)
     multipath: Multipath = field(default_factory=Multipath)
+    ageing: Ageing = field(default_factory=Ageing)
 
     def __post_init__(self) -> None:
         for earlier, later in pairwise(self.closures):
@@ -221,9 +273,19 @@ class Scene(Table, frozen=True, kw_only=True):
 def load_scene(path: Path, site: Site | None = None) -> Scene:
     """Read and validate a scene file, against the site if one is given, or raise `InputError`."""
     scene = load_toml(path, Scene, SCENE_FORMAT)
-    if site is not None:
-        try:
+    try:
+        if site is not None:
             scene.check_against(site)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-    return scene
+        return structs.replace(scene, objects=tuple(_with_trace(item, path.parent) for item in scene.objects))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _with_trace(item: SceneObject, folder: Path) -> SceneObject:
+    if not isinstance(item.breathing, Breathing) or item.breathing.trace_file is None:
+        return item
+    try:
+        rows = load_chest_trace(folder / item.breathing.trace_file).rows
+    except InputError as error:
+        raise InputError(f"breathing: trace_file: {error}") from None
+    return structs.replace(item, breathing=structs.replace(item.breathing, trace_file=None, trace=rows))

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,12 +12,15 @@ from crossing import geometry
 from crossing.geometry import Point
 from crossing.site import Radar, Site
 from sim.scenes.bodies import BODIES
+from sim.scenes.chest_trace import ChestTrace
 from sim.scenes.road import ENDS, Road
-from sim.scenes.scene import Fault, Multipath, SceneObject, Waypoint, Weather
+from sim.scenes.scene import Ageing, Fault, Multipath, SceneObject, Waypoint, Weather
 from sim.seeds import log_uniform
 
 STOP_GAP_M = (2.5, 4.0)
 """From the zone to the front of a waiting vehicle."""
+CLEARING_S = 1.0
+"""A free crossing has cleared this long after the time for which it must be watched."""
 
 
 @dataclass
@@ -27,10 +31,13 @@ class Stage:
     road: Road
     duration_s: float
     rng: np.random.Generator
+    chest_traces: tuple[ChestTrace, ...] = ()
     objects: list[SceneObject] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     weather: Weather = field(default_factory=Weather)
     multipath: Multipath = field(default_factory=Multipath)
+    ageing: Ageing = field(default_factory=Ageing)
+    chest_swing_m: float | None = None
     obstacle: SceneObject | None = None
     onset_s: float = 0.0
 
@@ -45,9 +52,11 @@ class Stage:
         return int(self.rng.choice((-1, 1)))
 
     def frame_time_s(self, low: float, high: float) -> float:
-        """The time of a frame between two shares of the duration."""
-        interval_s = self.site.frame_interval_s
-        return round(math.floor(self.rng.uniform(low, high) * self.duration_s / interval_s) * interval_s, 6)
+        """The time of a frame between two shares of the scene, or of what is left of it after the watch."""
+        interval_s, observe_s = self.site.frame_interval_s, self.site.voting.observe_s
+        start_s = max(min(observe_s + CLEARING_S, self.duration_s - 1.0), 0.0) if observe_s else 0.0
+        time_s = start_s + self.rng.uniform(low, high) * (self.duration_s - start_s)
+        return round(math.floor(time_s / interval_s) * interval_s, 6)
 
     def place(self, **keys: Any) -> SceneObject:  # noqa: ANN401
         """Put something anywhere in the zone, facing any way, unless the keys say where."""
@@ -119,12 +128,12 @@ class Stage:
         margin_m = min(width_m, right_m - left_m) / 2
         return self.rng.uniform(left_m + margin_m, max(left_m + margin_m, right_m - margin_m))
 
-    def waiting_people(self) -> None:
+    def waiting_people(self, gaps_m: tuple[float, float] = (1.5, 3.0)) -> None:
         """Behind the booms, which lie 0.8 m outside the zone."""
         for _ in range(self.rng.integers(1, 5)):
             end, across_m = self.any_side(), self._lane_m(0.5)
-            along_m = self.road.stop_m(end, across_m, self.rng.uniform(1.5, 3.0))
-            self.place(kind="person", position_m=self.road.plan(across_m, along_m))
+            along_m = self.road.stop_m(end, across_m, self.rng.uniform(*gaps_m))
+            self.place(kind="adult", position_m=self.road.plan(across_m, along_m))
 
     def bushes(self) -> None:
         """Grown since commissioning: on the verge, outside the barriers, and not right before an antenna."""
@@ -169,6 +178,11 @@ class Stage:
         radar = self.any_radar()
         spots_m = [self.road.point_in_zone(self.rng) for _ in range(3)]
         position_m = max(spots_m, key=lambda spot_m: radar.polar(spot_m)[0])
+        self.screen(radar, position_m)
+        self.obstruct(position_m=position_m, rcs_m2=self.smallest_m2)
+
+    def screen(self, radar: Radar, position_m: Point) -> None:
+        """A sheet between a radar and a place."""
         range_m, azimuth_deg = radar.polar(position_m)
         self.place(
             kind="car",
@@ -178,4 +192,6 @@ class Stage:
             height_m=self.rng.uniform(1.0, 2.0),
             rcs_m2=0.01,
         )
-        self.obstruct(position_m=position_m, rcs_m2=self.smallest_m2)
+
+
+Step = Callable[[Stage], object]

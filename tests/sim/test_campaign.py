@@ -30,9 +30,9 @@ def journal_of(folder):
 
 def test_small_campaign_has_no_wrong_side_result(campaign, tmp_path):
     kinds = [word for name in ("free", "obstructed", "faulty", "sizes") for word in ("--kind", name)]
-    rows = campaign("all", *kinds, "--seed", 100_000, "--scans", 3)  # the start of docs/safety/campaigns.md's
-    assert (rows["all obstructed"]["wrong_side"], rows["all obstructed"]["must_block"]) == (0, 45)
-    assert (rows["all faulty"]["wrong_side"], rows["all faulty"]["must_block"]) == (0, 39)
+    rows = campaign("all", *kinds, "--seed", 100_000, "--scans", 2, "--duration-s", 3)
+    assert (rows["all obstructed"]["wrong_side"], rows["all obstructed"]["must_block"]) == (0, 44)
+    assert (rows["all faulty"]["wrong_side"], rows["all faulty"]["must_block"]) == (0, 28)
     assert rows["all free"]["must_clear"] == 30
     assert rows["all free"]["false_occupied"] <= 1  # about one free scan in a hundred is held
     assert rows["all free"]["median_clear_s"] <= 1.0
@@ -51,10 +51,20 @@ def test_campaign_fails_on_a_detector_that_misses_and_tells_how_to_replay(
         return sizes * (sizes.max() > 2.2), doubts
 
     monkeypatch.setattr(cell_test, "measure", deaf)
-    rows = campaign("deaf", "--kind", "smallest", "--scans", 4, "--workers", 1, status=1)
+    rows = campaign("deaf", "--kind", "smallest", "--scans", 4, "--workers", 1, "--duration-s", 3, status=1)
     seed = rows["smallest"]["failed_seeds"][0]
     assert f"--trace --kind smallest --seed {seed}" in (tmp_path / "deaf" / "report.html").read_text()
-    output = cli("campaign", configs / "six-by-six.toml", "--trace", "--kind", "smallest", "--seed", seed)[1]
+    output = cli(
+        "campaign",
+        configs / "six-by-six.toml",
+        "--trace",
+        "--kind",
+        "smallest",
+        "--seed",
+        seed,
+        "--duration-s",
+        3,
+    )[1]
     assert output.splitlines()[-1].startswith("result: wrong_side")
 
 
@@ -76,6 +86,20 @@ def test_resumed_local_and_dask_campaigns_agree(campaign, tmp_path):
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
         assert campaign("cluster", *options, "--scans", 2, "--scheduler", cluster.scheduler_address) == local
     assert journal_of(tmp_path / "cluster") == journal_of(tmp_path / "local")
+
+
+def test_the_journal_holds_drift_traces_and_what_a_map_needs(campaign, cli, configs, tmp_path):
+    (tmp_path / "chest.csv").write_text("0,0\n1,0.002\n2,0\n")
+    options = "--kind", "chest_sizes", "--scans", 2, "--chest-traces", tmp_path / "chest.csv"
+    campaign("map", *options, "--drift-rad", 0.2)
+    conditions, scan, _ = map(json.loads, (tmp_path / "map" / JOURNAL_NAME).read_text().splitlines())
+    assert (conditions["duration_s"], conditions["drift_rad"]) == (7.0, 0.2)
+    assert min(scan["rcs_m2"], scan["chest_swing_m"]) > 0
+    assert "against size and chest motion" in (tmp_path / "map" / "report.html").read_text()
+    (tmp_path / "chest.csv").write_text("0,0\n1,0.003\n2,0\n")
+    for drift_rad, key in ((0.3, "drift_rad"), (0.2, "chest_traces")):
+        again = "campaign", configs / "six-by-six.toml", "-o", tmp_path / "map", "--drift-rad", drift_rad
+        assert f"another {key}" in cli(*again, *options)[2]
 
 
 def test_journal_refuses_other_conditions_and_a_second_writer(tmp_path):

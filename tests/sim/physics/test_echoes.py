@@ -11,14 +11,16 @@ from sim.physics import propagation
 from sim.physics.echoes import RadarView
 from sim.physics.installation import Fixture, install
 from sim.physics.scatterers import Scatterers
-from sim.scenes.scene import Multipath, Scene, SceneObject, Weather
+from sim.scenes.scene import Ageing, Multipath, Scene, SceneObject, Weather
 
 WAVELENGTH_M = 0.0124
 UNIT_COUNTS = 2 * math.sqrt(1e4 / 128) * 8**2
 
 
 def scene(*objects, **keys):
-    return Scene(format=1, name="test", duration_s=1.0, objects=objects, **keys)
+    return Scene(
+        format=1, name="test", duration_s=1.0, objects=objects, ageing=Ageing(mast_shift_m=0.0), **keys
+    )
 
 
 def echoes(site, scene, machines=()):
@@ -75,7 +77,9 @@ def test_a_lorry_shadows_what_is_behind_it_down_to_a_floor(site):
 def test_the_ground_makes_lobes_and_nulls(half_waves, gain):
     range_m = 60.0
     height_m = half_waves * WAVELENGTH_M * range_m / (4 * 0.75)
-    found = propagation.height_gain(np.array([range_m]), np.array([height_m]), 0.8, WAVELENGTH_M, 0.75)
+    found = propagation.height_gain(
+        np.array([range_m]), np.array([height_m]), propagation.Ground(0.8), WAVELENGTH_M, 0.75
+    )
     assert abs(found) == pytest.approx([gain], abs=0.02)
 
 

@@ -12,11 +12,11 @@ from scipy import stats
 from crossing.recording.sigmf import live_format, open_recording
 from crossing.site import load_site
 from sim.physics.echoes import Echoes
-from sim.physics.installation import POSITION2GO_IF, install
+from sim.physics.installation import FLAT_IF, POSITION2GO_IF, install
 from sim.physics.receiver import Receiver
 from sim.physics.synthesis import RadarSimulator, record
 from sim.scenes.bodies import BODIES
-from sim.scenes.scene import Fault, Scene, SceneObject, Weather
+from sim.scenes.scene import Ageing, Fault, Scene, SceneObject, Weather
 from sim.seeds import stream
 
 C = 299_792_458.0
@@ -28,14 +28,14 @@ def scene(*objects, **keys):
     return Scene(format=1, name="test", objects=objects, **({"duration_s": 3.0} | keys))
 
 
-def bare(site, if_filter=None, **flaws):
-    """No clutter, and no flaw in the front ends but those named."""
+def bare(site, if_filter=FLAT_IF, **flaws):
+    """No clutter, no mirror in the road, and no flaw in the front ends but those named."""
     installation = install(site, 0, if_filter)
     count = site.radars[0].receiver_count
     perfect = {"mismatch": (1 + 0j,) * count, "image": (0j,) * count, "dc_counts": (0j,) * count}
     perfect |= {"leakage_counts": 0.0, "spur_counts": 0.0}
     front_ends = {name: replace(each, **(perfect | flaws)) for name, each in installation.front_ends.items()}
-    return replace(installation, track=(), machines=(), booms=(), front_ends=front_ends)
+    return replace(installation, track=(), machines=(), booms=(), front_ends=front_ends, road_reflection=0.0)
 
 
 def altered(site, waveform=None, **radar_keys):
@@ -91,7 +91,9 @@ def test_level_follows_the_radar_equation_and_the_pattern(site, range_m, azimuth
     assert db(echo[..., 0].mean() / unit) == pytest.approx(expected_db, abs=0.2)
 
 
-@pytest.mark.parametrize(("speed_m_s", "offset_m"), [(0.0, 0.0), (2.0, 0.0), (-4.0, 2.5), (0.0, -1.0)])
+@pytest.mark.parametrize(
+    ("speed_m_s", "offset_m"), [(0.0, 0.0), (0.018, 0.0), (2.0, 0.0), (-4.0, 2.5), (0.0, -1.0)]
+)
 def test_samples_are_exp_j_2pi_f_path_over_c(site, speed_m_s, offset_m):
     site = altered(site, receivers=4, range_offset_m=offset_m)
     radar, waveform = site.radars[0], site.waveform
@@ -175,7 +177,7 @@ def test_phase_jitters_by_the_stated_amounts(site):
 def test_the_oscillator_scales_every_range_by_up_to_10_ppm(site):
     radar, one = site.radars[0], np.ones((1, 1))
     front_end, echo = install(site, 0).front_ends[radar.id], Echoes(one + 0j, 10 * one, one, one, one, one)
-    receivers = [Receiver(live_format(site, radar), front_end, stream(seed)) for seed in range(200)]
+    receivers = [Receiver(live_format(site, radar), front_end, Ageing(), stream(seed)) for seed in range(200)]
     errors = [receiver.receive(echo, np.zeros(1)).range_m[0, 0] / 10 - 1 for receiver in receivers]
     assert (min(errors), max(errors)) == pytest.approx((-10e-6, 10e-6), rel=0.05)
 
@@ -184,7 +186,9 @@ def test_gain_phase_and_phase_drift_differ_between_recordings(site):
     installation = replace(bare(site), track=(replace(install(site, 0).track[0], rcs_m2=100.0),))
     clutter_m = site.radars[0].polar(installation.track[0].position_m)[0]
     reflector_m = site.radars[0].polar(site.radars[0].reference.position_m)[0]
-    signals = [signal(site, scene(seed=seed), installation) for seed in range(150)]
+    signals = [
+        signal(site, scene(seed=seed, ageing=Ageing(mast_shift_m=0.0)), installation) for seed in range(150)
+    ]
     near, far = (
         np.array([tone(site, s, r)[..., 0].mean() for s in signals]) for r in (clutter_m, reflector_m)
     )
@@ -214,16 +218,30 @@ def test_if_filter_shapes_echoes_as_two_first_order_sections(site, beat_hz):
     range_m = beat_hz * 300e-6 * site.waveform.range_bin_m
     view = scene(point(site, range_m, rcs_m2=range_m**4 / 100), faults=GONE)
     filtered, flat = (
-        tone(site, signal(site, view, bare(site, f)), range_m).mean() for f in (POSITION2GO_IF, None)
+        tone(site, signal(site, view, bare(site, f)), range_m).mean() for f in (POSITION2GO_IF, FLAT_IF)
     )
     gain = (1 + 13 / 105) / math.hypot(1, 13e3 / beat_hz) / math.hypot(1, beat_hz / 105e3)
     assert abs(filtered / flat) == pytest.approx(gain, rel=0.01)
 
 
+@pytest.mark.parametrize(("driver", "gain"), [("position2go", 0.444), ("tinyrad", 0.707), ("other", 1.0)])
+def test_each_make_has_its_own_if_band(site, driver, gain):
+    if_filter = install(altered(site, driver=driver), 0).front_ends["west"].if_filter
+    assert abs(if_filter.response(np.array([5.6e3]))) == pytest.approx(gain, abs=0.002)
+
+
+def test_a_slow_echo_turns_from_chirp_to_chirp(site):
+    path = ((0.0, *site.radars[0].plan(4.0, 0.0)), (1.0, *site.radars[0].plan(4.015, 0.0)))
+    echo = tone(site, signal(site, scene(SceneObject(path=path, rcs_m2=100.0)), frames=9), 4.0)
+    step_rad = 4 * math.pi * 0.015 * site.waveform.chirp_interval_s / site.waveform.wavelength_m
+    assert np.angle(np.vdot(echo[:, :8], echo[:, 8:])) == pytest.approx(8 * step_rad, rel=0.1)
+
+
 def test_if_filter_colours_the_noise(site):
     noise = signal(site, scene(faults=GONE), bare(site, POSITION2GO_IF), frames=30)
     power = (abs(np.fft.fft(noise, axis=2)) ** 2).mean(axis=(0, 1, 3)) / 128 - 2 / 12
-    assert power[[0, 11, -11]] == pytest.approx([0.8, 4.0, 4.0], rel=0.15)
+    # 0.8 arises after the filter, and an unwindowed FFT leaks 0.2 more into the notch.
+    assert power[[0, 11, -11]] == pytest.approx([1.0, 4.0, 4.0], rel=0.15)
 
 
 def test_a_flat_if_passes_nothing_that_would_alias(site):
@@ -307,7 +325,7 @@ def test_the_reflector_moves_with_a_turn_or_a_shift(site, fault, turn_deg, shift
 
 
 def test_a_dead_receiver_has_noise_only_and_jamming_raises_it(site):
-    dead = signal(site, scene(faults=(Fault(kind="dead_receiver", receiver=0),)), install(site, 0))
+    dead = signal(site, scene(faults=(Fault(kind="dead_receiver", receiver=0),)), install(site, 0, FLAT_IF))
     assert dead[..., 0].var() == pytest.approx(NOISE_POWER, rel=0.1)
     assert dead[..., 1].var() > 1e3
     jammed = signal(site, scene(faults=(*GONE, Fault(kind="jamming", noise_db=43.0))))
@@ -355,7 +373,10 @@ def test_levels_agree_with_the_independent_recordings(shared):
     site = load_site(shared / "scenes/site.toml")
     radar = site.radars[0]
     parts = np.array([f.samples for f in open_recording(shared / "scenes/free/empty", site)[radar.id]], float)
-    theirs, ours = parts[..., 0] + 1j * parts[..., 1], signal(site, scene(), install(site, 0), frames=30)
+    theirs, ours = (
+        parts[..., 0] + 1j * parts[..., 1],
+        signal(site, scene(), replace(install(site, 0, FLAT_IF), road_reflection=0.0), frames=30),
+    )
     for range_m, tolerance_db in ((radar.polar(radar.reference.position_m)[0], 2.0), (60.0, 0.7)):
         levels = [abs(tone(site, each, range_m)[..., 0]).mean() for each in (theirs, ours)]
         assert abs(db(levels[0] / levels[1])) < tolerance_db

@@ -6,11 +6,11 @@ import pytest
 
 from crossing import geometry
 from crossing.errors import InputError
-from crossing.site import load_site
+from crossing.site import Voting, load_site
 from sim.physics.installation import install
 from sim.physics.scatterers import Scatterers
 from sim.physics.synthesis import RadarSimulator
-from sim.scenes.random_scenes import KINDS, commissioning_scenes, draw_scene
+from sim.scenes.random_scenes import KINDS, Overrides, commissioning_scenes, draw_scene, kinds_named
 from sim.scenes.random_sites import draw_site
 from sim.scenes.road import infer_road
 from sim.scenes.scene import Scene
@@ -28,9 +28,16 @@ def sites(site, configs, drawn_sites):
     return [site, load_site(configs / "three-radars.toml"), concave, *drawn_sites[:2]]
 
 
+@pytest.fixture(scope="module")
+def watching(site):
+    """With two transmitters, and 4 s of watching."""
+    radars = tuple(msgspec.structs.replace(r, transmitters=2, tx_spacing_m=0.0062) for r in site.radars)
+    return msgspec.structs.replace(site, radars=radars, voting=Voting(observe_s=4.0))
+
+
 def gaps_m(site, scene, index):
     """How far outside the zone each scatterer of an object is, by time."""
-    body = Scatterers(scene, index, infer_road(site).heading_deg, "")
+    body = Scatterers(scene, index, infer_road(site).heading_deg, site.radars[0])
     positions_m = body.pose(np.linspace(0, scene.duration_s, 5)[:, None], 0j).position_m
     return np.vectorize(lambda z: geometry.distance_m(site.zone.corners_m, (z.real, z.imag)))(positions_m)
 
@@ -67,8 +74,8 @@ def test_drawn_sites_are_soundly_engineered(drawn_sites):
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_every_kind_is_a_valid_scene_whose_truth_holds_on_any_site(sites, name):
-    for seed, site in enumerate(sites):
+def test_every_kind_is_a_valid_scene_whose_truth_holds_on_any_site(sites, watching, name):
+    for seed, site in enumerate(filter(KINDS[name].suits, [watching, *sites[1:]])):
         draw = draw_scene(name, site, seed)
         scene = draw.scene
         assert draw == draw_scene(name, site, seed)
@@ -81,10 +88,10 @@ def test_every_kind_is_a_valid_scene_whose_truth_holds_on_any_site(sites, name):
         elif draw.obstructed:
             assert geometry.contains(site.zone.corners_m, draw.obstacle_m)
             assert draw.kind.group != "obstructed" or draw.rcs_m2 >= 0.31
-        elif name != "bird":
+        elif "bird" not in name:
             assert all(gaps_m(site, scene, index).min() > 0.7 for index in range(len(scene.objects)))
-        if draw.kind.group in ("free", "obstructed"):
-            assert draw.obstructed == (draw.kind.group == "obstructed")
+        if draw.kind.group in ("free", "obstructed", "people"):
+            assert draw.obstructed == (draw.kind.group != "free")
 
 
 def test_moving_obstacles_never_leave_a_concave_zone(sites):
@@ -110,6 +117,34 @@ def test_scenes_of_one_seed_are_independent_of_each_other(site):
         site, 1
     )
     assert len({scene.seed for scene in scenes}) == 8
+
+
+def test_late_events_wait_until_a_watching_site_has_cleared(watching):
+    for name in ("late_entry", "shadowed_late_with_queue", "frozen", "repeating", "silent"):
+        assert all(5.0 <= draw_scene(name, watching, seed).onset_s <= 6.5 for seed in range(10))
+    assert {scene.duration_s for scene in commissioning_scenes(watching, 0)} == {4.5}
+
+
+def test_mixed_surroundings_hold_every_ingredient(site):
+    scenes = [draw_scene("mixed_smallest", site, seed).scene for seed in range(40)]
+    assert {scene.weather.surface for scene in scenes} == {"dry", "wet", "snow"}
+    assert {scene.ageing.drift_rad for scene in scenes} == {0.1, 0.3}
+    assert {item.kind for scene in scenes for item in scene.objects} == {"point", "car", "lorry", "adult"}
+    assert {bool(scene.objects[0].loss_db) for scene in scenes} == {True, False}
+    assert any(scene.objects[-1].rcs_m2 == 0.01 for scene in scenes)
+
+
+def test_a_drift_that_is_given_changes_nothing_else(site):
+    drawn, swept = (draw_scene("aged", site, 1, 3.0, Overrides(drift)).scene for drift in (None, 0.0))
+    assert swept.ageing == msgspec.structs.replace(drawn.ageing, drift_rad=0.0)
+    assert msgspec.structs.replace(swept, ageing=drawn.ageing) == drawn
+
+
+def test_transmitters_are_swapped_only_where_there_are_two(site, watching):
+    assert set(kinds_named(["faulty"], watching)) - set(kinds_named(["faulty"], site)) == {"swapped_tx"}
+    assert len(kinds_named(["mixed"])) == 5
+    with pytest.raises(InputError, match="needs a site with transmitters = 2"):
+        kinds_named(["swapped_tx"], site)
 
 
 def test_an_unknown_kind_is_refused_with_the_known_ones(site):

@@ -60,6 +60,10 @@ def test_barriers_follow_the_closures_or_stay_closed(write):
         ('fault = [{ kind = "loss" }]', "does nothing without loss_db"),
         ('fault = [{ kind = "frozen", share = 0.5 }]', "share means nothing"),
         ('fault = [{ kind = "dead_receiver", receiver = 2 }]', 'radar "west" has 2'),
+        ('fault = [{ kind = "swapped_transmitters" }]', 'radar "west" has one transmitter'),
+        ('object = [{ kind = "car", position_m = [1, 1], fall_s = 1 }]', "a car cannot fall"),
+        ("object = [{ position_m = [1, 1], breathing = { rate = 9 } }]", "unknown key 'rate'"),
+        ('object = [{ position_m = [1, 1], breathing = { trace_file = "x" } }]', "x: cannot be read"),
         ("closure = [{ close_s = 1 }, { close_s = 2 }]", "before they have opened"),
         ("weather = { rain_mm_h = nan }", "not a usable number"),
     ],
@@ -85,7 +89,16 @@ def test_simulate_replaces_a_recording_only_when_forced(write, run, tmp_path):
         run(write(), seed=1)
     assert (tmp_path / "out/west.sigmf-data").read_bytes() == first
     assert run(write(), force=True) == first
-    assert run(write(), force=True, seed=1) != first != run(write(), force=True, if_filter=True)
+    assert run(write(), force=True, seed=1) != first
+
+
+def test_if_filter_gives_any_make_the_position2gos_band(configs, write, tmp_path):
+    def samples(site_name, if_filter):
+        simulate(configs / site_name, write(), tmp_path / site_name, if_filter=if_filter, force=True)
+        return min((tmp_path / site_name).glob("*.sigmf-data")).read_bytes()
+
+    assert samples("two-radars.toml", True) == samples("two-radars.toml", False)
+    assert samples("tinyrad-waveshare.toml", True) != samples("tinyrad-waveshare.toml", False)
 
 
 @pytest.mark.parametrize(
