@@ -5,7 +5,7 @@ from cabinet.pages.plan import Plan
 from cabinet.pages.rendering import render
 from cabinet.state.status import Status
 
-_PARTS = ("banner", "plan", "voters", "radars")
+_PARTS = ("banner", "life", "plan", "voters", "radars")
 
 
 def is_stale(status: Status) -> bool:

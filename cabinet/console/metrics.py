@@ -97,6 +97,15 @@ class _Snapshot(Collector):
             ("alignment_margin_degrees", "How much further the radar may turn before a fault."): {
                 key: left.turn_deg for key, left in margins.items()
             },
+            ("surface_margin_decibels", "How much more the surface may drift before trains are held."): {
+                key: left.surface_db for key, left in margins.items() if left.surface_db is not None
+            },
+            ("mast_margin_decibels", "How much more the mast may shift before trains are held."): {
+                key: left.mast_db for key, left in margins.items() if left.mast_db is not None
+            },
+            ("mast_shift_meters", "How far the mast has shifted since commissioning."): {
+                key: left.shift_m for key, left in margins.items() if left.mast_db is not None
+            },
             ("frames_total", "Frames that the node has had."): {
                 key: each.frames for key, each in profiles.items()
             },

@@ -67,11 +67,15 @@ class Console:
     async def _status(self, request: Request) -> Response:
         watch, now_s = self._watch, self._clock()
         status = watch.crossing_state.status(now_s)
+        snapshot = watch.crossing_state.snapshot(now_s)
         document = {
             **msgspec.to_builtins(status),
             "site": watch.crossing_state.site.name,
             "stale": is_stale(status),
-            "obstacles": watch.crossing_state.snapshot(now_s).obstacles,
+            "obstacles": snapshot.obstacles,
+            "signs_of_life": [
+                {"radar": key, **msgspec.to_builtins(life)} for key, life in snapshot.signs_of_life.items()
+            ],
             "alarms": watch.alarms(now_s),
             "warnings": watch.warnings,
         }

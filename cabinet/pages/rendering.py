@@ -5,7 +5,9 @@ from pathlib import Path
 
 import jinja2
 
+from cabinet.pages.motion_chart import motion_chart
 from cabinet.pages.range_chart import range_charts
+from cabinet.state.life import describe_life
 from crossing.diagnostics.remedies import EXPLANATIONS, Explanation
 
 STATIC = Path(__file__).parent / "static"
@@ -15,6 +17,7 @@ _MARKS = {
     **dict.fromkeys(("occupied", "obstacle"), "bar"),
     **dict.fromkeys(("silent", "interrupted", "stale"), "query"),
     "withdrawn": "step",
+    "life": "breath",
     "fault": "warning",
     "scanning": "sweep",
 }
@@ -42,6 +45,8 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters.update(
     explained=_explained,
     range_charts=range_charts,
+    motion_chart=motion_chart,
+    describe_life=describe_life,
     mark=lambda state: _MARKS.get(state, "ring"),
     clock=lambda time: f"{time[:10]} {time[11:19]}",
 )

@@ -33,6 +33,11 @@ class ClosureRecord:
     def outcome(self) -> str:
         return self.end.state if self.end else "in progress"
 
+    @property
+    def last_life(self) -> tuple[Row, Snapshot] | None:
+        """The last picture that shows a sign of life."""
+        return next((pair for pair in reversed(self.snapshots) if pair[1].signs_of_life), None)
+
     def after_s(self, row: Row) -> float:
         return (row.monotonic_ms - self.beginning.monotonic_ms) / 1000
 

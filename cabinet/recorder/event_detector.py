@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from cabinet.recorder.events import BEGUN, Entry, Kind
 from cabinet.state.closure import Closure, Outcome
 from cabinet.state.crossing_state import CrossingState
+from cabinet.state.life import describe_life
 from cabinet.state.status import RadarStatus, Status, describe, describe_radar
 from crossing.link.telegram import StatusTelegram, Telegram
 from crossing.verdict import Decision, Request
@@ -13,6 +14,9 @@ from crossing.verdict import Decision, Request
 CABINET = "cabinet"
 MAX_SNAPSHOTS = 8
 """Of one closure's changes of decision. Its last moment gets a snapshot as well."""
+
+LIFE_PAUSES_S = (10.0, 20.0, 60.0, math.inf)
+"""After each time that a closure's sign of life is recorded. By the second, its rate may be known."""
 
 RELEASE_S = 1.0
 """A relay that moves this soon after a closure still belongs to it."""
@@ -34,7 +38,8 @@ class EventDetector:
         self._told: dict[tuple[str, str], object] = {}
         self._heard: set[str] = set()
         self._snapshots = 0
-        self._ended_s = -math.inf
+        self._life_pauses_s = iter(LIFE_PAUSES_S)
+        self._ended_s = self._life_due_s = -math.inf
 
     def hear(self, telegram: Telegram, time_s: float) -> list[Entry]:
         entries: list[Entry] = []
@@ -44,6 +49,7 @@ class EventDetector:
         if watch.current and self._closure is None:
             self._closure = self._number = self._number + 1
             self._snapshots = 0
+            self._life_pauses_s, self._life_due_s = iter(LIFE_PAUSES_S), -math.inf
             text = "barriers down" if watch.current.seen_from_start else "the barriers were already down"
             entries.append(self._entry(time_s, Kind.CLOSURE, CABINET, BEGUN, text))
         if isinstance(telegram, StatusTelegram):
@@ -51,6 +57,7 @@ class EventDetector:
         else:
             name = telegram.header.source
             entries += self._radar(name, self._crossing_state.radar(name, time_s), time_s)
+            entries += self._life(time_s)
         return entries + self._end(ended, ended.outcome, time_s) if ended else entries
 
     def judge_silence(self, now_s: float) -> list[Entry]:
@@ -113,6 +120,20 @@ class EventDetector:
                 ("seen", describe_radar(radar)) if is_seen else ("gone", "sees no obstacle any more")
             )
             yield self._entry(time_s, Kind.OBSTACLE, name, state, text, data=radar.obstacles or None)
+
+    def _life(self, time_s: float) -> Iterator[Entry]:
+        state = self._crossing_state
+        if self._closure is None or time_s < self._life_due_s:
+            return
+        # A snapshot is too dear to make for every verdict.
+        if not any((profile := state.profile(key, time_s)) and profile.life for key in state.network.nodes):
+            return
+        if signs := state.snapshot(time_s).signs_of_life:
+            self._life_due_s = time_s + next(self._life_pauses_s)
+            for key, life in signs.items():
+                name, text = state.network.nodes[key].name, f"sign of life: {describe_life(life)}"
+                yield self._entry(time_s, Kind.LIFE, name, "seen", text, data=life)
+            yield self._snapshot(state.status(time_s).decision, "with a sign of life", time_s)
 
     def _decision(self, status: Status, time_s: float) -> Iterator[Entry]:
         if not self._heard >= {peer.name for peer in self._crossing_state.network.voters.values()}:

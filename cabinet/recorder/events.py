@@ -19,6 +19,7 @@ class Kind(StrEnum):
     DECISION = "decision"
     RELAY = "relay"
     OBSTACLE = "obstacle"
+    LIFE = "life"
     FAULT = "fault"
     RESET = "reset"
     PROCESS = "process"

@@ -1,6 +1,9 @@
 """All that a non-vital process knows of the crossing from what it has heard. No clock or socket."""
 
+from msgspec.structs import replace
+
 from cabinet.state.closure import Closure, ClosureWatch
+from cabinet.state.life import fit_to_keep
 from cabinet.state.snapshot import RadarSnapshot, Snapshot, to_runs
 from cabinet.state.status import RadarStatus, Status, StatusBoard
 from crossing.diagnostics.fusion import fuse
@@ -30,7 +33,7 @@ class CrossingState:
         return None
 
     def see(self, radar_id: str, profile: RangeProfile, now_s: float) -> None:
-        self._profiles[radar_id] = now_s, profile
+        self._profiles[radar_id] = now_s, replace(profile, life=fit_to_keep(profile.life))
 
     def status(self, now_s: float) -> Status:
         return self._board.status(now_s)

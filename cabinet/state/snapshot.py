@@ -4,7 +4,7 @@ from itertools import groupby
 
 import msgspec
 
-from crossing.link.tap import RangeProfile
+from crossing.link.tap import RangeProfile, SignOfLife
 from crossing.verdict import Obstacle
 
 
@@ -24,6 +24,16 @@ class Snapshot(msgspec.Struct, frozen=True):
     radars: dict[str, RadarSnapshot]
     obstacles: tuple[Obstacle, ...] = ()
     """Merged across the radars."""
+
+    @property
+    def signs_of_life(self) -> dict[str, SignOfLife]:
+        """By radar, strongest first."""
+        signs = [
+            (key, each.profile.life)
+            for key, each in self.radars.items()
+            if each.profile and each.profile.life
+        ]
+        return dict(sorted(signs, key=lambda pair: -pair[1].level_dbsm))
 
 
 def to_runs(cells: bytes) -> tuple[tuple[int, int], ...]:

@@ -22,6 +22,22 @@ tests:
           - {labels: '{alertname="ReflectorFading", radar="west"}', value: 1}
           - {labels: '{alertname="RadarTurning", radar="west"}', value: 1}
 
+  - name: Drift is reported once it stays below 6 dB
+    interval: 1h
+    input_series:
+      - series: lxradar_surface_margin_decibels{instance="mill-lane", radar="west"}
+        values: 12 5 5 5
+      - series: lxradar_mast_margin_decibels{instance="mill-lane", radar="east"}
+        values: 12 5 5 5
+      - series: lxradar_mast_margin_decibels{instance="mill-lane", radar="west"}
+        values: 12 12 5 12
+    promql_expr_test:
+      - expr: count by (alertname, radar) (ALERTS{alertstate="firing"})
+        eval_time: 2h
+        exp_samples:
+          - {labels: '{alertname="SurfaceMarginLow", radar="west"}', value: 1}
+          - {labels: '{alertname="MastMarginLow", radar="east"}', value: 1}
+
   - name: A lost recorder, held trains and disagreeing radars are reported
     interval: 1h
     input_series:

@@ -76,6 +76,18 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.instance }}: at this rate radar {{ $labels.radar }} is out of line within a week"
+      - alert: SurfaceMarginLow
+        expr: lxradar_surface_margin_decibels < 6
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }}: the surface has drifted to within 6 dB of holding trains at radar {{ $labels.radar }}; extend the baseline"
+      - alert: MastMarginLow
+        expr: lxradar_mast_margin_decibels < 6
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }}: the mast of radar {{ $labels.radar }} has shifted to within 6 dB of holding trains; extend the baseline"
       - alert: SlowToClear
         expr: histogram_quantile(0.9, rate(lxradar_time_to_clear_seconds_bucket[1d])) > 3
         for: 1h

@@ -1,3 +1,4 @@
+import math
 import os
 import shutil
 from pathlib import Path
@@ -6,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from crossing.link.safety_layer import Network
+from crossing.link.tap import RangeProfile, SignOfLife, Trace
 from crossing.link.telegram import Header, StatusTelegram, VerdictTelegram
 from crossing.verdict import Decision, Request, Verdict
 
@@ -30,6 +32,19 @@ def hostile_site(site):
 @pytest.fixture
 def network(site):
     return Network.in_folder(Path("/nowhere"), site, "")
+
+
+@pytest.fixture
+def breathing():
+    """Makes the profile of a radar that sees a chest swing by 3 mm."""
+
+    def make(**changes):
+        trace = Trace(1.0, 0.75, (-30.0, -20.0, -40.0), (-30.0, -30.0, -30.0))
+        motion_m = tuple(1.5e-3 * math.sin(math.pi * n / 20) for n in range(120))
+        life = replace(SignOfLife(3.0, 2.5, -25.0, 15.0, 0.1, motion_m), **changes)
+        return RangeProfile(trace, trace, 0.5, None, 100, 0, life)
+
+    return make
 
 
 @pytest.fixture

@@ -45,9 +45,10 @@ class Client:
         return SimpleNamespace(status=sent[0]["status"], text=sent[1]["body"].decode())
 
 
-def profile(reflector_db=6.0, turn_deg=4.0):
+def profile(reflector_db=6.0, turn_deg=4.0, surface_db=15.0, mast_db=15.0):
     trace = Trace(1.0, 0.75, (-30.0, -20.0, -40.0), (-30.0, -30.0, -30.0))
-    return RangeProfile(trace, trace, 0.5, Margins(reflector_db, 25.0, turn_deg, 4 - turn_deg), 100, 2)
+    margins = Margins(reflector_db, 25.0, turn_deg, 4 - turn_deg, surface_db, mast_db, 0.0012)
+    return RangeProfile(trace, trace, 0.5, margins, 100, 2)
 
 
 @pytest.fixture
@@ -100,6 +101,33 @@ def test_lasting_loss_of_margin_is_warned_of_and_a_passing_dip_is_not(watch):
         "radar west: its reflector is fading",
         "radar west: it is turning out of line",
     ]
+
+
+def test_lasting_drift_is_warned_of_and_an_unknown_one_is_not(watch, client):
+    watch.take(Batch(0.0, [], [("east", profile(surface_db=None, mast_db=None))] * 20, []))
+    assert watch.warnings == ()
+    assert 'surface_margin_decibels{radar="east"}' not in client.ask("/metrics").text
+    watch.take(Batch(0.0, [], [("west", profile(mast_db=5.0)), ("east", profile(surface_db=5.0))] * 20, []))
+    assert [text.split("; extend the baseline")[0] for text in watch.warnings] == [
+        "radar west: its mast is shifting",
+        "radar east: the surface's echoes are drifting",
+    ]
+    assert "surface 15 dB, mast 5 dB (shifted 1.2 mm)" in client.ask("/live").text
+    assert 'lxradar_mast_shift_meters{radar="west"} 0.0012' in client.ask("/metrics").text
+
+
+def test_sign_of_life_is_marked_drawn_and_told_for_as_long_as_it_is_sent(watch, client, breathing):
+    faint = breathing(level_dbsm=-40.0, rate_per_min=None, motion_m=())
+    watch.take(Batch(0.0, [], [("west", faint), ("east", breathing())], []))
+    parts = json.loads(client.ask("/live").text)["parts"]
+    assert parts["plan"].count('data-x="3.00" data-y="2.50"') == 2
+    assert all(words in parts["life"] for words in ("15 times a minute", "swing 3.0 mm", "not known yet"))
+    signs = json.loads(client.ask("/api/status").text)["signs_of_life"]
+    assert [(each["radar"], each["rate_per_min"]) for each in signs] == [("east", 15.0), ("west", None)]
+    watch.take(Batch(0.1, [], [("west", profile()), ("east", profile())], []))
+    client.now_s = 0.1
+    assert json.loads(client.ask("/live").text)["parts"]["life"] == ""
+    assert json.loads(client.ask("/api/status").text)["signs_of_life"] == []
 
 
 def test_metrics_count_and_are_those_of_the_manual_and_the_rules(client, configs):

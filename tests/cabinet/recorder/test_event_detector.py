@@ -75,3 +75,13 @@ def test_silence_is_a_fault_once_and_its_end_is_told(tell, event_detector):
     assert len(gists(event_detector.judge_silence(0.6), "fault")) == 4
     assert event_detector.judge_silence(0.7) == []
     assert ("radar west", "mended") in gists(tell(0.8, "idle"), "fault")
+
+
+def test_sign_of_life_is_recorded_four_times_a_closure_and_never_between(site, network, telegrams, breathing):
+    state = CrossingState(site, network)
+    event_detector, times_s = EventDetector(state, 0), []
+    for time_s in range(220):
+        state.see("west", breathing(), time_s)
+        for _, telegram in telegrams(time_s, "idle" if time_s < 5 or 200 < time_s < 215 else "occupied"):
+            times_s += [each.time_s for each in event_detector.hear(telegram, time_s) if each.kind == "life"]
+    assert times_s == [6, 16, 36, 96, 216]

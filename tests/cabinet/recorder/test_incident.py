@@ -22,16 +22,19 @@ from sim.scenes.scene import Scene, SceneObject
 def recorded(tmp_path, hostile_site, network, telegrams, installation, baseline):
     """Records a closure with a car in its frames, in which the voters are said to have decided as given."""
 
-    def make(decision):
+    def make(decision, profile=None):
         site, state, start_s = hostile_site, tmp_path / "state", time.monotonic()
         named = Baseline(site_survey(site), baseline.radars)
         save_baseline(baseline_path(state, named.digest), named)
         writer = LogWriter(state / "events.sqlite", site, named.digest)
+        crossing_state = CrossingState(site, network)
         event_detector, store = (
-            EventDetector(CrossingState(site, network), 0),
+            EventDetector(crossing_state, 0),
             FrameStore(state / "recordings", site, 10**8),
         )
         for step, each in enumerate(("idle", decision, decision, decision, "idle")):
+            if profile:
+                crossing_state.see("west", profile if step == 2 else replace(profile, life=None), start_s)
             for time_s, telegram in telegrams(start_s + (step - 1) * 0.3, each):
                 writer.add(event_detector.hear(telegram, time_s))
         store.begin(1, start_s)
@@ -66,6 +69,19 @@ def test_bundle_replays_alone_to_the_same_decision_and_names_stay_text(cli, reco
     sums = [line.split("  ") for line in (moved / "SHA256SUMS").read_text().splitlines()]
     assert len(sums) == 10
     assert all(hashlib.sha256((moved / name).read_bytes()).hexdigest() == digest for digest, name in sums)
+
+
+@pytest.mark.parametrize("is_sound", [True, False])
+def test_report_shows_a_passing_sign_of_life_even_if_its_trace_is_no_number(
+    cli, recorded, tmp_path, breathing, is_sound
+):
+    state = recorded("occupied", breathing() if is_sound else breathing(motion_m=(0.0, float("nan"))))
+    shutil.rmtree(state / "recordings")
+    assert cli("incident", state, "-o", tmp_path / "bundle")[0] == 0
+    report = (tmp_path / "bundle" / "report.html").read_text()
+    assert "sign of life: slow motion at x 3.0 m, y 2.5 m, 15 times a minute" in report
+    assert 'data-x="3.00" data-y="2.50"' in report
+    assert ("swing 3.0 mm" in report) == is_sound
 
 
 def test_replay_that_differs_and_frames_that_were_altered_are_reported(cli, recorded, tmp_path):
