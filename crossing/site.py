@@ -240,12 +240,15 @@ class Site(Table, frozen=True, kw_only=True):
     @property
     def digest(self) -> str:
         """Changes with any setting, and with no comment or layout."""
+        return hashlib.sha256(self.as_json()).hexdigest()
+
+    def as_json(self) -> bytes:
         settings = msgspec.to_builtins(self)
         for table in (*settings["radar"], settings["voting"]):
             for key, default in _UNDIGESTED_DEFAULTS.items():
                 if key in table and table[key] == default:
                     del table[key]
-        return hashlib.sha256(msgspec.json.encode(settings)).hexdigest()
+        return msgspec.json.encode(settings)
 
     @property
     def has_remote_nodes(self) -> bool:

@@ -18,7 +18,7 @@ from radar_node.link import NodeLink
 
 T = TypeVar("T")
 Detect = Callable[[Frame, Mapping[str, bytes]], tuple[Verdict, Mapping[str, Verdict]]]
-Show = Callable[[Frame, Verdict, Mapping[str, Verdict]], None]
+Show = Callable[[Frame, Verdict], None]
 
 
 class Acquisition:
@@ -66,7 +66,7 @@ class Acquisition:
                 verdict, tests = self._detect(frame, challenges)
                 self._link.publish(challenges, verdict, tests)
                 if self._show:
-                    self._show(frame, verdict, tests)
+                    self._show(frame, verdict)
         except DeviceError as error:
             self._device_error = str(error)
             self._reopening.failed(time.monotonic(), error.quiet_s)

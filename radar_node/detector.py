@@ -1,218 +1,213 @@
 """The signal chain: one frame in, one verdict out. It has no clock, port or socket.
 
-Each frame is judged alone. Nothing is learnt, and what is carried over can only block: the checks for repeated
-and lost frames, and how long an echo has been borderline. So no proof is older than its frame, and a parked car
-never becomes background.
+The baseline never changes here, so a parked car never becomes background. What is carried from frame to frame weighs
+the samples or blocks. No proof is older than its frame, or than the time watched for breathing.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from crossing.errors import InputError
 from crossing.frame import Frame, Samples
 from crossing.site import Radar, Site
 from crossing.verdict import Obstacle, Reason, Verdict
-from radar_node.baseline.calibration import range_m
 from radar_node.baseline.file import Baseline
-from radar_node.detection import cell_test
-from radar_node.detection.clutter_model import learn_clutter
-from radar_node.detection.doppler_slice import Fit, LookReader, Reading
-from radar_node.detection.moving_targets import Movers
-from radar_node.detection.thresholds import BLOCKING_SIGMAS, BLOCKING_SIZE
-from radar_node.detection.zone_grid import cover
-from radar_node.dsp.antenna import endfire_slope_rad
+from radar_node.detection import thresholds
+from radar_node.detection.breathing import Breathing
+from radar_node.detection.cell_test import (
+    MAX_ECHOES,
+    OCCUPIED,
+    PROVEN,
+    STATES,
+    UNPROVEN,
+    Echo,
+    Image,
+    cell_grades,
+)
+from radar_node.detection.clutter_model import learn_clutter, point_noise
+from radar_node.detection.lost_tracks import LostTracks
+from radar_node.detection.moving_targets import MovingTargets, Slices
+from radar_node.detection.new_echoes import NewEchoes
 from radar_node.dsp.spectra import Spectra
 from radar_node.health.frame_checks import FrameChecks
-from radar_node.health.reflector_check import Sight, SightCheck
-from radar_node.jit.compiled import Indices, Mask
-from radar_node.range_profile import Workings
+from radar_node.health.reflector_check import ReflectorCheck, Sight
+from radar_node.jit.compiled import Complexes, Indices
 
-MAX_MOVING_LOOKS = 6
-"""Bounds a frame's work. What further Doppler bins hold is "cannot tell"."""
-MAX_OBSTACLES = 8
-LINGER_S = 0.3
-"""Mere suspicion withdraws no grant, so an echo that is borderline for this long is called an obstacle."""
+CHANGED_SURFACE = 0.25
+"""Once the surface's echoes differ from the map by this share, a small new echo among them cannot be judged."""
+_RETRY_FRAMES = 5
+_NEEDED_SNR, _LEAST_MARGIN = 30.0, 16.0
+_DISTURBED = 0.25
+"""Of the suspect level: what a lost track's place must stay below, to be as it was."""
 
 
-@dataclass
-class _Findings:
-    """What a frame's looks add up to."""
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """The detector's own figures for the last frame of the stream, for display."""
 
-    grades: Indices
-    """How well every look so far shows each test point to be empty."""
-    obstacles: list[tuple[int, Obstacle]] = field(default_factory=list)
-    """Each with its nearest test point."""
-    suspect: bool = False
-    borderline: int = -1
-    """A test point at which an obstacle is likely but not sure."""
+    profile: Complexes
+    noise_ratio: float
+    sight: Sight | None = None
+    image: Image | None = None
+    slow_image: Image | None = None
 
 
 class Detector:
     def __init__(self, site: Site, radar: Radar, baseline: Baseline) -> None:
-        self._site, self._radar = site, radar
         self._baseline = baseline.radars[radar.id]
         self._format = self._baseline.format
-        self._linger_frames = max(1.0, LINGER_S / self._format.waveform.frame_interval_s - 0.99)
-        self._coverage = cover(site, radar, self._format)
-        if not self._coverage.watched.any():
-            raise InputError(
-                f'radar "{radar.id}": has no part of the zone in its beam and reach; aim it there'
-            )
-        self._model = learn_clutter(radar, self._baseline, self._coverage, site.zone.min_obstacle_rcs_m2)
-        self.calibration = self._model.calibration
+        self._smallest_m2 = site.zone.min_obstacle_rcs_m2
+        self._linger_frames = max(2, round(thresholds.LINGER_S / self._format.waveform.frame_interval_s))
+        self.model = learn_clutter(site, radar, self._baseline)
+        self._grid = grid = self.model.grid
         self._spectra = Spectra(self._format, self._baseline.images)
-        self._reader = LookReader(self._format, self._model, self._coverage)
-        self._sight = SightCheck(self._format, self._model)
-        self._movers = Movers(self._baseline, self._model, self._coverage)
+        self._movers = MovingTargets(self._baseline, self.model, self._smallest_m2)
+        self.new_echoes = NewEchoes(self.model, self._smallest_m2)
+        observe_s = site.voting.observe_s
+        self.breathing = Breathing(self._baseline, self.model, observe_s) if observe_s else None
+        self._reflector = ReflectorCheck(self.model)
+        margins = self._smallest_m2 * grid.unit[grid.in_zone] / (_NEEDED_SNR * point_noise(self.model.noise))
+        self.noise_limit = float(np.median(np.append(margins[margins > _LEAST_MARGIN], _LEAST_MARGIN)))
+        """The noise, against commissioning and at its gain, at which half of the well-seen points are lost."""
         self._warm_up()
         self.restart()
 
     def restart(self) -> None:
         """Forget the frames seen so far, as a freshly started node has."""
         self._checks = FrameChecks(self._baseline)
-        self._borderline_frames = 0
+        self._tracks = LostTracks(self._grid.depth_m)
+        self._lingered = self._lingered_slowly = self._faulty_frames = 0
+        self.new_echoes.restart()
+        self._forget_watch()
 
     def step(self, frame: Frame) -> Verdict:
-        cell_count = self._coverage.watched.size
-        if frame.samples.shape != self._format.shape:
-            return Verdict.blind(cell_count, Reason.BAD_SAMPLES)
-        self._spectra.update(frame.samples)
-        if faults := self._checks.faults(frame.number, self._spectra):
-            return Verdict.blind(cell_count, *faults)
-        frames = self._borderline_frames + 1
-        verdict, borderline = self._conclude(frames > self._linger_frames)
-        self._borderline_frames = frames if borderline else 0
+        verdict = self._conclude(frame)
+        if verdict.faults:
+            self._forget_watch()
+            # Whatever upset the radar may have led the registration astray.
+            self._faulty_frames += 1
+            if self._faulty_frames % _RETRY_FRAMES == 0:
+                self.new_echoes.restart()
         return verdict
 
     def judge(self, samples: Samples) -> Verdict:
-        """The verdict on samples that are no part of the radar's stream, such as a test's."""
+        """The verdict on a copy of the last frame with an injected test target. Nothing is learnt from it.
+
+        Each cell has the better of the grades that the two ways of seeing give it, so both must notice the target.
+        """
         self._spectra.update(samples)
         if not self._spectra.finite:
-            return Verdict.blind(self._coverage.watched.size, Reason.BAD_SAMPLES)
-        return self._conclude(lingering=False)[0]
+            return self._blind(Reason.BAD_SAMPLES)
+        slices = self._split(self.workings.noise_ratio)
+        images = [self.new_echoes.read(slices)]
+        if self.breathing and (slow_image := self.breathing.read(slices.standing)):
+            images.append(slow_image)
+        cells = np.maximum.reduce([self._cell_grades(image.grades) for image in images])
+        return Verdict(STATES[cells].tobytes(), suspect=all(map(self._is_suspect, images)))
 
-    @property
-    def gain(self) -> float:
-        """The amplitude gain against commissioning by which the last echoes were sized."""
-        return self._last[1].gain
+    def _conclude(self, frame: Frame) -> Verdict:
+        if frame.samples.shape != self._format.shape:
+            return self._blind(Reason.BAD_SAMPLES)
+        self._spectra.update(frame.samples)
+        noise_ratio = float((self._spectra.noise / self._baseline.noise).max())
+        self.workings = Workings(self._spectra.profile[:, self._grid.band].copy(), noise_ratio)
+        if faults := self._checks.faults(frame.number, self._spectra):
+            return self._blind(*faults)
+        return self._examine(frame.time_s, max(noise_ratio, 0.7))
 
-    def amplitude_near(self, position: float, reach: float) -> float:
-        """The summed amplitudes of the last standing echoes within `reach` of a position, both in range bins."""
-        return sum(size for at, size in self._last[0].places_and_sizes() if abs(at - position) < reach)
-
-    def workings(self) -> Workings:
-        """For display. It changes nothing."""
-        fit, sight = self._last
-        reading, limit = self._reader.read(fit, sight.gain, sight.turn_rad), self._movers.noise_limit
-        return Workings(self._spectra, self._model, self._coverage, fit, sight, reading, limit)
-
-    def _conclude(self, lingering: bool) -> tuple[Verdict, bool]:
-        """The verdict, and whether the frame has anything that is borderline or worse."""
-        cell_count = self._coverage.watched.size
-        noise_ratio = max(float((self._spectra.noise / self._baseline.noise).max()), 0.7)
-        fit, sight = self._fit_standing(noise_ratio)
-        self._last = fit, sight
-        fault = sight.fault or (
-            Reason.LOW_MARGIN if noise_ratio > self._movers.noise_limit * sight.gain**2 else None
-        )
-        if fault and not sight.maybe_shadow:
-            return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db), False
-
-        findings = _Findings(
-            np.full(self._coverage.steps.size, cell_test.UNPROVEN if fault else cell_test.PROVEN, np.uint8)
-        )
-        self._examine(fit, sight, findings)
-        self._examine_movers(fit, sight, findings)
+    def _examine(self, time_s: float, noise_ratio: float) -> Verdict:
+        echoes, slices = self.new_echoes, self._split(noise_ratio)
+        if fault := self._reflector.channel_fault(slices.standing, noise_ratio):
+            return self._blind(fault)
+        image = echoes.observe(slices, noise_ratio)
+        sight = self._reflector.judge(slices.standing, echoes)
+        echoes.sizing = (sight.gain / echoes.registration.gain) ** 2
+        self.workings = Workings(self.workings.profile, self.workings.noise_ratio, sight, image)
+        fault = sight.fault or (Reason.LOW_MARGIN if noise_ratio > self.noise_limit * sight.gain**2 else None)
+        obstacles = self._obstacles(image)
+        plain = any(obstacle.rcs_m2 >= self._smallest_m2 for obstacle in obstacles)
+        if not fault and not plain and obstacles and echoes.surface_change > CHANGED_SURFACE:
+            fault = Reason.SURFACE_CHANGED
         # With a large obstacle in view, a dimmed reflector is its shadow: nothing is proven, nothing broken.
-        least_m2 = self._site.zone.min_obstacle_rcs_m2
-        if fault and not any(obstacle.rcs_m2 >= least_m2 for _, obstacle in findings.obstacles):
-            return Verdict.blind(cell_count, fault, reflector_db=sight.reflector_db), False
-        if lingering and (point := findings.borderline) >= 0 and not findings.obstacles:
-            findings.obstacles.append(
-                (point, self._place(point, float(self._coverage.ranges_m[point]), 1.0, 0.3))
-            )
-        return self._verdict(findings, sight), findings.borderline >= 0 or bool(findings.obstacles)
+        if fault and not (sight.maybe_shadow and plain):
+            return self._blind(fault, reflector_db=sight.reflector_db)
 
-    def _fit_standing(self, noise_ratio: float) -> tuple[Fit, Sight]:
-        band = self._spectra.profile[:, self._model.band]
-        gain = self._sight.rough_gain(band)
-        for _ in range(2):
-            self._reader.whiten(noise_ratio, gain)
-            fit = self._reader.fit(band, standing=True)
-            guess, gain = gain, max(sum(map(abs, fit.gains.tolist())) / fit.gains.size, 1e-3)
-            if 0.8 < gain / guess < 1.2:
-                break
-        return fit, self._sight.judge(band, fit)
-
-    def _examine(self, fit: Fit, sight: Sight, findings: _Findings, distinct: Mask | None = None) -> None:
-        reading = self._reader.read(fit, sight.gain, sight.turn_rad)
-        peaks = cell_test.judge(reading.sizes, reading.doubts, self._reader.rows, findings.grades)
-        findings.suspect |= reading.fringe or peaks.size > 0
-        if distinct is None:
-            findings.borderline = reading.borderline
-        large = [point for point in peaks.tolist() if reading.sizes[point] >= BLOCKING_SIZE]
-        if large and distinct is None:
-            findings.borderline = max(large, key=reading.sizes.item)
-        sure = [
-            point
-            for point in large
-            if reading.sizes[point] >= BLOCKING_SIGMAS * reading.doubts[point]
-            and (distinct is None or distinct[self._movers.point_bins[point]])
-        ]
-        if sure:
-            findings.obstacles += self._obstacles(fit, reading, max(sure, key=reading.sizes.item), sight)
-
-    def _examine_movers(self, standing: Fit, sight: Sight, findings: _Findings) -> None:
-        for index, look in enumerate(self._movers.looks(self._spectra, standing.gains, sight.gain)):
-            if findings.obstacles or index >= MAX_MOVING_LOOKS:
-                findings.grades[look.notable[self._movers.point_bins]] = cell_test.UNPROVEN
+        grades = np.minimum(image.grades, UNPROVEN if fault else PROVEN)
+        suspect = self._is_suspect(image)
+        if self.breathing:
+            slow_image = None
+            if plain:  # time with an obstacle in view shows nothing of what is left behind
+                self._forget_watch()
             else:
-                self._examine(self._reader.fit(look.band, standing=False), sight, findings, look.distinct)
+                slow_image = self.breathing.observe(time_s, slices.standing, noise_ratio, sight.gain)
+            self.workings = Workings(
+                self.workings.profile, self.workings.noise_ratio, sight, image, slow_image
+            )
+            np.minimum(grades, slow_image.grades if slow_image else UNPROVEN, out=grades)
+            obstacles += self._lost(time_s, obstacles, image)
+            if slow_image:
+                suspect |= self._is_suspect(slow_image)
+                obstacles += self._signs_of_life(slow_image)
+        for obstacle in obstacles:
+            grades[self._grid.around(complex(obstacle.x_m, obstacle.y_m), obstacle.spread_m)] = OCCUPIED
+        cells = STATES[self._cell_grades(grades)].tobytes()
+        return Verdict(cells, frozenset(), tuple(obstacles[:MAX_ECHOES]), sight.reflector_db, suspect)
 
-    def _obstacles(self, fit: Fit, reading: Reading, peak: int, sight: Sight) -> list[tuple[int, Obstacle]]:
-        """The fitted echoes in the zone; or, if none of them is large enough, the largest peak."""
-        coverage = self._coverage
-        echoes = []
-        for index, (position, amplitude) in enumerate(fit.places_and_sizes()):
-            if (point := reading.nearest.item(index)) >= 0:
-                size = amplitude / (
-                    sight.gain * self.calibration.radar_constant * coverage.smallest.item(point)
-                )
-                if size >= BLOCKING_SIZE:
-                    echoes.append((point, range_m(self._format, position), size, reading.errors_rad[index]))
-        echoes = sorted(echoes, key=lambda echo: -echo[2])[:MAX_OBSTACLES]
-        if not echoes:
-            size = reading.sizes[peak]
-            echoes = [(peak, coverage.ranges_m[peak], size, 2 * reading.doubts[peak] / size)]
-        return [(point, self._place(point, *map(float, rest))) for point, *rest in echoes]
+    def _split(self, noise_ratio: float) -> Slices:
+        return self._movers.split(self._spectra, self.new_echoes.registration.common, noise_ratio)
 
-    def _place(self, point: int, distance_m: float, size: float, error_rad: float) -> Obstacle:
-        azimuth_deg = float(self._coverage.azimuths_deg[point])
-        rad_per_rad = endfire_slope_rad(self._format) * math.cos(math.radians(azimuth_deg))
-        spread_rad = min(math.hypot(error_rad / rad_per_rad, 0.02), 1.0) if rad_per_rad else 1.0
-        x_m, y_m = self._radar.plan(distance_m, azimuth_deg)
-        return Obstacle(x_m, y_m, self._site.zone.min_obstacle_rcs_m2 * size**2, distance_m * spread_rad)
+    def _is_suspect(self, image: Image) -> bool:
+        late = image.unexplained
+        return bool(image.echoes or (late and late.excess > 1 and self._grid.guarded.item(late.point)))
 
-    def _verdict(self, findings: _Findings, sight: Sight) -> Verdict:
-        coverage = self._coverage
-        for point, obstacle in findings.obstacles:
-            spread_deg = math.degrees(obstacle.spread_m / coverage.ranges_m[point])
-            cell_test.occupy(findings.grades, coverage.steps, coverage.azimuths_deg, point, spread_deg)
-        cells = cell_test.cell_states(findings.grades, coverage.members, coverage.starts, coverage.watched)
-        obstacles = tuple(obstacle for _, obstacle in findings.obstacles)
-        return Verdict(cells.tobytes(), frozenset(), obstacles, sight.reflector_db, findings.suspect)
+    def _obstacles(self, image: Image) -> list[Obstacle]:
+        """A plain echo blocks at once. Suspicion withdraws no clear, so a fainter one blocks once it has lingered."""
+        distinct = [echo for echo in image.echoes if echo.excess >= thresholds.BLOCKING_FACTOR]
+        self._lingered = self._lingered + 1 if distinct else 0
+        obstacles = [self._place(image, echo, self.new_echoes.sizing) for echo in distinct]
+        if self._lingered < self._linger_frames:
+            least_m2 = thresholds.BLOCKING_SHARE * self._smallest_m2
+            obstacles = [obstacle for obstacle in obstacles if obstacle.rcs_m2 >= least_m2]
+        return sorted(obstacles, key=lambda obstacle: -obstacle.rcs_m2)
+
+    def _signs_of_life(self, image: Image) -> list[Obstacle]:
+        distinct = [echo for echo in image.echoes if echo.excess >= thresholds.BLOCKING_FACTOR]
+        self._lingered_slowly = self._lingered_slowly + 1 if distinct else 0
+        return [self._place(image, distinct[0], 1.0)] if self._lingered_slowly >= self._linger_frames else []
+
+    def _lost(self, time_s: float, obstacles: list[Obstacle], image: Image) -> list[Obstacle]:
+        def is_disturbed(place_m: complex) -> bool:
+            points = self._grid.around(place_m, 0.5, 0.5)
+            return not (image.local.flat[points] <= _DISTURBED * image.threshold.flat[points]).all()
+
+        places_m = self._tracks.step(time_s, [(found.x_m, found.y_m) for found in obstacles], is_disturbed)
+        return [Obstacle(x_m, y_m, 0.0, 0.5) for x_m, y_m in places_m]
+
+    def _place(self, image: Image, echo: Echo, sizing: float) -> Obstacle:
+        grid = self._grid
+        range_m, azimuth_deg = grid.centroid(image.power, echo.point)
+        x_m, y_m = grid.radar.plan(range_m, azimuth_deg)
+        aperture_rad = float(np.ptp(grid.levers_rad)) * math.cos(math.radians(azimuth_deg))
+        spread_rad = (
+            min(math.hypot(0.6 / (aperture_rad * math.sqrt(echo.excess)), 0.02), 1.0) if aperture_rad else 1.0
+        )
+        return Obstacle(x_m, y_m, echo.power / (sizing * grid.unit.item(echo.point)), range_m * spread_rad)
+
+    def _cell_grades(self, grades: Indices) -> Indices:
+        return cell_grades(grades, self._grid.members, self._grid.starts, self._grid.watched)
+
+    def _blind(self, *faults: Reason, reflector_db: float | None = None) -> Verdict:
+        return Verdict.blind(self._grid.watched.size, *faults, reflector_db=reflector_db)
+
+    def _forget_watch(self) -> None:
+        if self.breathing:
+            self.breathing.restart()
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, so that the first live frame is not late."""
+        self.restart()
         self._spectra.warm_up()
-        self._spectra.profile[:] = self._model.mean
-        self._spectra.cube[:, 1:] = 1e6
-        fit, sight = self._last = self._fit_standing(1.0)
-        findings = _Findings(np.zeros(self._coverage.steps.size, np.uint8))
-        self._examine(fit, sight, findings)
-        self._examine_movers(fit, sight, findings)
-        self._reader.warm_up()
-        findings.obstacles.append((0, Obstacle(0.0, 0.0, 1.0)))
-        self._verdict(findings, sight)
+        self._spectra.cube[:, 0] = self.model.profile
+        self.workings = Workings(self.model.profile[:, self._grid.band], 1.0)
+        self._examine(0.0, 1.0)

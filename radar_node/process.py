@@ -43,7 +43,7 @@ def run_node(
         open_endpoint(network, keys) as endpoint,
         open_side_channels(tap_folder) as channels,
     ):
-        tap = Tap(site, radar, baseline, core.detector, channels) if tap_folder else None
+        tap = Tap(site, radar, core.detector, channels) if tap_folder else None
         acquisition = Acquisition(site, front_end_for(site, radar), core.step, NodeLink(endpoint), tap)
         # A collection that walked through all of Numba's objects would hold a verdict up for several frames.
         gc.freeze()

@@ -2,32 +2,23 @@
 
 import math
 import sys
-from collections.abc import Mapping
-
-import numpy as np
 
 from crossing.frame import Frame
 from crossing.link.side_channel import SideChannels
 from crossing.link.tap import RangeProfile, RawFrame, frames_channel, profiles_channel
 from crossing.site import Radar, Site
 from crossing.verdict import Reason, Verdict
-from radar_node.baseline.file import Baseline
 from radar_node.detector import Detector
-from radar_node.range_profile import echo_trace, margins, zone_trace
+from radar_node.range_profile import echo_trace, margins, sign_of_life, zone_trace
 
 PROFILE_INTERVAL_S = 0.25
 PROFILES_PER_S = 16
 """Of all radars together, so each of more than four shows its profile less often."""
-LONGEST_PAUSE_S = 0.6
 
 
 class Tap:
-    def __init__(
-        self, site: Site, radar: Radar, baseline: Baseline, detector: Detector, channels: SideChannels
-    ) -> None:
+    def __init__(self, site: Site, radar: Radar, detector: Detector, channels: SideChannels) -> None:
         self._detector = detector
-        self._smallest_m2 = site.zone.min_obstacle_rcs_m2
-        self._usual_noise = baseline.radars[radar.id].noise
         self._frames = channels.outlet(frames_channel(site.radars.index(radar)))
         self._profiles = channels.outlet(profiles_channel(site.radars.index(radar)))
         self._interval_s = max(PROFILE_INTERVAL_S, len(site.radars) / PROFILES_PER_S)
@@ -36,14 +27,14 @@ class Tap:
         self._shown_s = -math.inf
         self._shown_blocking = False
 
-    def __call__(self, frame: Frame, verdict: Verdict, tests: Mapping[str, Verdict]) -> None:
+    def __call__(self, frame: Frame, verdict: Verdict) -> None:
         try:
-            self._offer(frame, verdict, tested=bool(tests))
+            self._offer(frame, verdict)
         except Exception as error:
             # A range profile is never worth a node, and so a train.
             print(f"the tap failed: {error!r}", file=sys.stderr)
 
-    def _offer(self, frame: Frame, verdict: Verdict, tested: bool) -> None:
+    def _offer(self, frame: Frame, verdict: Verdict) -> None:
         self._count += 1
         self._lost += 0 if self._number is None else max(0, frame.number - self._number - 1)
         self._number = frame.number
@@ -52,23 +43,25 @@ class Tap:
         if self._frames.is_heard:
             samples = frame.samples.astype("<i2", casting="safe", copy=False).tobytes()
             self._frames.send(RawFrame(frame.number, frame.time_s, samples, self._count))
-        # A test leaves its echo in the detector's workings, so a frame without one is worth waiting for.
-        is_due = frame.time_s - self._shown_s >= (LONGEST_PAUSE_S if tested else self._interval_s)
+        is_due = frame.time_s - self._shown_s >= self._interval_s
         blocking = bool(verdict.obstacles or verdict.faults)
         if (is_due or blocking > self._shown_blocking) and self._profiles.is_heard:
             self._shown_s, self._shown_blocking = frame.time_s, blocking
-            if tested:
-                self._detector.judge(frame.samples)
             self._profiles.send(self._profile(verdict))
 
     def _profile(self, verdict: Verdict) -> RangeProfile:
-        workings = self._detector.workings()
-        noise_db = float(10 * np.log10((workings.spectra.noise / self._usual_noise).max() + 1e-12))
+        detector = self._detector
+        sight, image = detector.workings.sight, detector.workings.image
+        noise_db = 10 * math.log10(detector.workings.noise_ratio + 1e-12)
+        healthy = not verdict.faults
         return RangeProfile(
-            echoes=echo_trace(workings),
-            zone=None if verdict.faults else zone_trace(workings, self._smallest_m2),
+            echoes=echo_trace(detector),
+            zone=zone_trace(detector, image) if healthy and image else None,
             noise_db=round(noise_db, 1),
-            margins=None if verdict.faults or verdict.obstacles else margins(workings, noise_db),
+            margins=margins(detector, sight, noise_db)
+            if healthy and sight and not verdict.obstacles
+            else None,
             frames=self._count,
             lost_frames=self._lost,
+            life=sign_of_life(detector) if verdict.obstacles else None,
         )

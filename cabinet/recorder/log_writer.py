@@ -15,7 +15,7 @@ from cabinet.recorder.events import BEGUN, FIRST_HASH, Entry, Kind, chain_hash, 
 from cabinet.state.bulletin import RECORDER
 from cabinet.state.closure import Outcome
 from crossing.errors import InputError
-from crossing.site import _UNDIGESTED_DEFAULTS, Site
+from crossing.site import Site
 
 MAX_WAITING = 10_000
 """Events held in memory while the disk refuses them."""
@@ -120,7 +120,7 @@ class LogWriter:
         execute("PRAGMA cache_size = -64")
         if is_new:
             self._connection.executescript(_SCHEMA)
-        execute("INSERT OR IGNORE INTO sites VALUES (?, ?)", (site.digest, _as_digested(site)))
+        execute("INSERT OR IGNORE INTO sites VALUES (?, ?)", (site.digest, site.as_json().decode()))
 
     def _resume(self, site: Site, baseline_digest: str) -> None:
         now_s, last, closure = time.monotonic(), self.log.newest(), self.log.newest(Kind.CLOSURE)
@@ -150,12 +150,3 @@ class LogWriter:
                     f"INSERT INTO events VALUES ({', '.join('?' * 13)})", (number, *columns, head)
                 )
         return number, head
-
-
-def _as_digested(site: Site) -> str:
-    """The very text that `Site.digest` hashes, since that is how a reader verifies the stored site."""
-    stored = msgspec.to_builtins(site)
-    for table in (stored["voting"], *stored["radar"]):
-        for key in [key for key, value in table.items() if (key, value) in _UNDIGESTED_DEFAULTS.items()]:
-            del table[key]
-    return msgspec.json.encode(stored).decode()

@@ -9,7 +9,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,8 @@ class RadarBaseline:
     """What changes from chirp to chirp alike in every frame: `[receiver, Doppler bin, range bin]`."""
     moving_variance: Reals
     """The variance of each of those cells."""
+    extensions: Complexes = field(default_factory=lambda: np.zeros((0, 0, 0), np.complex64))
+    """`[closure, receiver, range bin]`: the mean standing echoes of later closures, at about the first's gain."""
 
 
 @dataclass(frozen=True, eq=False)

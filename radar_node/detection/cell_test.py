@@ -1,236 +1,167 @@
-"""Measuring, at every test point of the zone, how large an echo there is and how sure that is.
+"""From an image to what it says of the zone: the echoes that stand out, and each cell's grade."""
 
-This is generalised least squares. Whatever might lie in a look without being an obstacle (drift of the
-baseline, echoes from outside the zone) joins its covariance R. For the response a of a test point,
-
-    size = |aᴴ R⁻¹ y| / aᴴ R⁻¹ a        doubt = 1 / √(aᴴ R⁻¹ a)
-
-Where an outside echo looks too much like a test point to be told from it, the doubt grows by itself.
-"""
+from dataclasses import dataclass
 
 import numpy as np
 
 from crossing.verdict import CellState
-from radar_node.detection.echoes import IMAGINARY, REAL, SLOPE, STEP, Factors, beam, correlate, inner, respond
-from radar_node.detection.thresholds import (
-    HOLD_SIGMAS,
-    PROOF_SIGMAS,
-    PROOF_SIZE,
-    SUSPECT_SIGMAS,
-    SUSPECT_SIZE,
-)
-from radar_node.detection.zone_grid import STEPS_PER_BIN
-from radar_node.jit.compiled import Complexes, Indices, Mask, Reals, kernel, power_of
-
-EDGE_M = 0.1
-"""An echo that the fit puts this near the zone counts as inside it."""
-FRINGE_SIGMAS = 3.0
-"""An echo further out is suspect if an obstacle inside would be within this many errors of it."""
-BORDER_SIGMAS = 1.75
-"""Within this many it is borderline, and counts as an obstacle if it lingers."""
-SIZE_ERROR = 0.1
-MAX_SLOPE_ERROR_RAD = 0.25
-BODY_HALF_WIDTH_M = 0.5
-BODY_DEPTH_BINS = 0.15
-"""An outside echo may be several on one vehicle; these are the spreads, as standard deviations."""
+from radar_node.detection.clutter_model import ClutterModel
+from radar_node.detection.imaging import neighbourhood
+from radar_node.detection.polar_grid import PolarGrid
+from radar_node.detection.thresholds import HOLD_SIGMAS, PROOF_SIGMAS, PROOF_SIZE
+from radar_node.jit.compiled import Indices, Mask, Reals, kernel
 
 OCCUPIED, UNPROVEN, PROBABLE, PROVEN = range(4)
-"""The grades of a test point."""
-_STATES = np.array(
+"""The grades of a point, and of a cell, which has the lowest of its points."""
+STATES = np.array(
     [CellState.OCCUPIED, CellState.CANNOT_TELL, CellState.PROBABLY_EMPTY, CellState.EMPTY], np.uint8
 )
+MAX_ECHOES = 8
+SURPRISE = 3.0
+"""A point that shows this many times the power that the image allows it has not been fitted yet."""
+_FEWEST_LANDMARKS = 8
+"""Fewer are filled up with unchanged ones, so that no obstacle can pass for a change of the whole surface."""
+_MEDIAN_OVER_MEAN = 0.5
 
 
-@kernel
-def locate(
-    echoes: Reals,
-    responses: Complexes,
-    weights: Reals,
-    rows: Indices,
-    turns: Complexes,
+@dataclass(frozen=True, slots=True)
+class Echo:
+    point: int
+    """Of the flattened grid."""
+    power: float
+    excess: float
+    """Its power over the threshold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Maps over the grid. Powers are at the gain of the commissioning."""
+
+    power: Reals
+    local: Reals
+    """The power within each point's neighbourhood, of the zone and its guard alone."""
+    threshold: Reals
+    grades: Indices
+    echoes: list[Echo]
+    """Those above the threshold, by falling excess."""
+    unexplained: Echo | None
+    """The point that departs most from the image, if that matters. Its power is the least-squares estimate."""
+
+
+class Background:
+    """What an image holds without an obstacle. Ordered statistics measure it, as in any CFAR."""
+
+    def __init__(self, model: ClutterModel) -> None:
+        grid = model.grid
+        self._everywhere = np.ones(grid.shape, np.bool_)
+        self._landmarks = model.landmarks
+        self._fixed = neighbourhood(model.power, grid.guarded).ravel()[model.landmarks]
+        weights = np.sqrt(self._fixed / grid.unit.ravel()[model.landmarks])
+        spare = max(_FEWEST_LANDMARKS - weights.size, 0)
+        self._weights = np.append(weights, np.full(spare, weights.mean() if weights.size else 1.0))
+        self._ratios = np.zeros(self._weights.size)
+        # Rain fills the beam, so its echo falls with the square of the range and not with the fourth power.
+        self._rain = np.asarray(grid.unit * grid.ranges_m[:, None].clip(0.1) ** 2, np.float32)
+        points = np.flatnonzero(grid.in_zone)
+        self._points = points[:: max(points.size // 128, 1)]
+        self._rain_there = self._rain.ravel()[self._points]
+
+    def surface_change(self, local: Reals) -> float:
+        """The power by which the surface's echoes typically differ from the map, as a share of their own."""
+        self._ratios[: self._fixed.size] = local.ravel()[self._landmarks] / self._fixed
+        order = np.argsort(self._ratios)
+        sums = np.cumsum(self._weights[order])
+        return float(self._ratios[order[np.searchsorted(sums, sums[-1] / 2)]]) / _MEDIAN_OVER_MEAN
+
+    def expected(self, clutter: Reals, local: Reals) -> Reals:
+        """In each point's neighbourhood: the clutter's variance, and rain or snow in the air."""
+        levels = local.ravel()[self._points] / self._rain_there
+        middle = levels.size // 2
+        return np.asarray(
+            neighbourhood(clutter, self._everywhere) + np.partition(levels, middle)[middle] * self._rain
+        )
+
+
+def read_image(
+    grid: PolarGrid,
+    variance: Reals,
+    misfit: Reals,
+    precision: Reals,
+    threshold: Reals,
     smallest: Reals,
-    edges_rad: Reals,
-    edge_steps: float,
-    gain: float,
-    turn_rad: float,
-) -> tuple[Indices, Reals, Reals, float, int]:
-    """Sort the echoes into inside and outside.
-
-    Returns each one's nearest test point (-1 if it is outside) and the error of its slope; the table of those
-    outside; and by how many errors the likeliest of these falls short of being an obstacle inside, and where.
-    """
-    nearest = np.full(len(echoes), -1)
-    errors = np.zeros(len(echoes))
-    shape = np.empty((3, weights.size), np.complex128)
-    shortfall, where = np.inf, -1
-    for index in range(len(echoes)):
-        step, amplitude = echoes[index, STEP], np.hypot(echoes[index, REAL], echoes[index, IMAGINARY])
-        respond(responses, weights, step, echoes[index, SLOPE], shape)
-        errors[index] = min(_error(shape[0], shape[2], amplitude**2), MAX_SLOPE_ERROR_RAD)
-        step_error = min(_error(shape[0], shape[1], amplitude**2), STEPS_PER_BIN / 5)
-        amplitude_error = np.hypot(SIZE_ERROR * amplitude, 1 / np.sqrt(2 * inner(shape[0], shape[0]).real))
-        reach = edge_steps + FRINGE_SIGMAS * step_error
-        back = np.exp(1j * (turn_rad - echoes[index, SLOPE]))
-        closest, likeliest, place = 1.0, np.inf, -1
-        for point in range(np.searchsorted(rows, step - reach), np.searchsorted(rows, step + reach)):
-            along = abs(rows[point] - step)
-            across = 0.0 if responses.shape[1] == 1 else abs(np.angle(turns[point] * back))
-            distance = max(along / edge_steps, across / edges_rad[point])
-            if distance < closest:
-                nearest[index], closest = point, distance
-            sigmas = (max(along - edge_steps / 2, 0.0) / step_error) ** 2
-            sigmas += (max(across - edges_rad[point] / 2, 0.0) / errors[index]) ** 2
-            sigmas += (max(gain * smallest[point] - amplitude, 0.0) / amplitude_error) ** 2
-            if sigmas < likeliest:
-                likeliest, place = sigmas, point
-        if nearest[index] < 0 and likeliest < shortfall:
-            shortfall, where = likeliest, place
-    return nearest, errors, echoes[nearest < 0], np.sqrt(shortfall), where
-
-
-@kernel
-def _error(unit: Complexes, derivative: Complexes, power: float) -> float:
-    """The Cramér-Rao bound on one coordinate of a lone echo."""
-    information = (
-        inner(derivative, derivative).real - power_of(inner(unit, derivative)) / inner(unit, unit).real
+    matters: Reals,
+) -> Image:
+    """`smallest` is the power that a point must be shown not to hold, and `matters` that of a notable surprise."""
+    power, grades = np.empty_like(variance), np.empty(variance.size, np.uint8)
+    point = _grade(
+        variance.ravel(),
+        misfit.ravel(),
+        precision.ravel(),
+        smallest.ravel(),
+        matters.ravel(),
+        power.ravel(),
+        grades,
     )
-    return float(1 / np.sqrt(max(2 * power * information, 1e-12)))
+    local = neighbourhood(power, grid.guarded)
+    points = _peaks(power, local, threshold, grid.guarded)
+    echoes = [Echo(at, local.item(at), local.item(at) / threshold.item(at)) for at in points.tolist()]
+    echoes.sort(key=lambda echo: -echo.excess)
+    unexplained = None
+    if point >= 0:
+        estimate = misfit.item(point) / precision.item(point)
+        unexplained = Echo(point, estimate, estimate / threshold.item(point))
+    return Image(power, local, threshold, grades, echoes[:MAX_ECHOES], unexplained)
 
 
 @kernel
-def nuisances(
-    drifts: Complexes,
-    drift_precisions: Reals,
-    outside: Reals,
-    widths_rad: Reals,
-    responses: Complexes,
-    weights: Reals,
-) -> Complexes:
-    """Rows q such that R⁻¹ = I - Σ q qᴴ, by one Sherman-Morrison update for each source of doubt."""
-    rows = np.empty((len(drifts) + 3 * len(outside), weights.size), np.complex128)
-    for index in range(len(drifts)):
-        for i in range(weights.size):
-            rows[index, i] = drifts[index, i] / np.sqrt(drift_precisions[index])
-    for index in range(len(outside)):
-        shape = rows[len(drifts) + 3 * index :][:3]
-        respond(responses, weights, outside[index, STEP], outside[index, SLOPE], shape)
-        amplitude = np.hypot(outside[index, REAL], outside[index, IMAGINARY])
-        for i in range(weights.size):
-            shape[0, i] *= amplitude * 1.5
-            shape[1, i] *= amplitude * BODY_DEPTH_BINS * STEPS_PER_BIN
-            shape[2, i] *= amplitude * widths_rad[index]
-    for index in range(len(rows)):
-        source = rows[index].copy()
-        _deflate(rows[:index], source, rows[index])
-        scale = 1 / np.sqrt(1 + inner(source, rows[index]).real)
-        for i in range(weights.size):
-            rows[index, i] *= scale
-    return rows
-
-
-@kernel
-def _deflate(rows: Complexes, vector: Complexes, out: Complexes) -> None:
-    """out -= Σ q qᴴ vector."""
-    for index in range(len(rows)):
-        share = inner(rows[index], vector)
-        for i in range(vector.size):
-            out[i] -= share * rows[index, i]
-
-
-@kernel
-def measure(
-    look: Complexes,
-    nuisance: Complexes,
-    factors: Factors,
-    weights: Reals,
-    norms: Complexes,
-    rows: Indices,
-    turns: Complexes,
+def _grade(
+    variance: Reals,
+    misfit: Reals,
+    precision: Reals,
     smallest: Reals,
-    gain: float,
-    turn_rad: float,
-) -> tuple[Reals, Reals]:
-    """Each test point's size and doubt, as shares of the smallest obstacle's amplitude there."""
-    receivers = norms.shape[1]
-    probes = np.empty((look.size, len(nuisance) + 1), np.complex128)
-    cleaned = look.copy()
-    _deflate(nuisance, look, cleaned)
-    for i in range(look.size):
-        probes[i, 0] = np.conj(cleaned[i]) * weights[i]
-        for index in range(len(nuisance)):
-            probes[i, index + 1] = np.conj(nuisance[index, i]) * weights[i]
-    products = correlate(factors[0][rows[0] : rows[-1] + 1], factors[1], probes)
-
-    sizes, doubts = np.empty(rows.size), np.empty(rows.size)
-    outputs, reduced = np.empty(receivers, np.complex128), np.empty(receivers, np.complex128)
-    drift, first = np.exp(1j * turn_rad), 0
-    while first < rows.size:
-        row, phase = rows[first], 1 + 0j
-        block = products[row - rows[0]]
-        for lag in range(receivers):
-            norm = norms[row, lag]
-            for receiver in range(receivers - lag):
-                norm -= inner(block[receiver, 1:], block[receiver + lag, 1:])
-            outputs[lag], reduced[lag] = np.conj(block[lag, 0]) * phase, norm * np.conj(phase)
-            phase *= drift
-        for point in range(np.uint64(first), np.uint64(rows.size)):
-            if rows[point] != row:
-                break
-            total, doubts[point] = beam(outputs, reduced, turns[point])
-            sizes[point] = power_of(total)
-            first += 1
-    # Apart from the rest, the roots and divisions vectorise.
-    for point in range(rows.size):
-        scale = 1 / (doubts[point] * gain * smallest[point])
-        sizes[point], doubts[point] = np.sqrt(sizes[point]) * scale, np.sqrt(doubts[point]) * scale
-    return sizes, doubts
+    matters: Reals,
+    power: Reals,
+    grades: Indices,
+) -> int:
+    """Fill `power` and `grades`. If any surprise matters, returns the point of the greatest, and else -1."""
+    for point in range(variance.size):
+        power[point] = variance[point] * misfit[point]
+        error = 1 / np.sqrt(precision[point] * smallest[point])
+        room = np.float32(PROOF_SIZE) - np.sqrt(misfit[point]) * error
+        # Written so that a NaN proves nothing.
+        grades[point] = (
+            UNPROVEN + (room > np.float32(HOLD_SIGMAS) * error) + (room > np.float32(PROOF_SIGMAS) * error)
+        )
+    surprises = 0
+    for point in range(variance.size):
+        surprises += misfit[point] > max(np.float32(SURPRISE), matters[point] * precision[point])
+    return int(misfit.argmax()) if surprises else -1
 
 
 @kernel
-def judge(sizes: Reals, doubts: Reals, rows: Indices, grades: Indices) -> Indices:
-    """Lower each point's grade to what this look supports. Returns the peaks that are at least suspect.
-
-    At each range only the direction that explains most is judged, and only where that peaks in range.
-    Otherwise a bird near boresight would count as a large echo at the edge of the beam.
-    """
-    best = np.zeros(rows[-1] - rows[0] + 3, np.int64)
-    sigmas = np.zeros(best.size)
-    for point in range(rows.size):
-        room = PROOF_SIZE - sizes[point]
-        if not room > PROOF_SIGMAS * doubts[point]:  # written so that a NaN lowers the grade
-            grades[point] = min(grades[point], PROBABLE if room > HOLD_SIGMAS * doubts[point] else UNPROVEN)
-        slot, seen = rows[point] - rows[0] + 1, sizes[point] / doubts[point]
-        tie = seen > sigmas[slot] * (1 - 1e-9)
-        if seen > sigmas[slot] * (1 + 1e-9) or (tie and sizes[point] > sizes[best[slot]]):
-            best[slot], sigmas[slot] = point, seen
-    found = 0
-    for slot in range(1, best.size - 1):
-        point = best[slot]
-        peak = sigmas[slot] >= max(sigmas[slot - 1], sigmas[slot + 1], SUSPECT_SIGMAS)
-        if peak and sizes[point] >= SUSPECT_SIZE:
-            best[found] = point
-            found += 1
-    return best[:found]
+def _peaks(power: Reals, local: Reals, threshold: Reals, counted: Mask) -> Indices:
+    rows, columns = power.shape
+    points, found = np.empty(power.size, np.int64), 0
+    for row in range(rows):
+        for column in range(columns):
+            if local[row, column] > threshold[row, column] and counted[row, column]:
+                highest = True
+                for r in range(max(row - 1, 0), min(row + 2, rows)):
+                    for c in range(max(column - 2, 0), min(column + 3, columns)):
+                        highest &= not (counted[r, c] and power[r, c] > power[row, column])
+                if highest:
+                    points[found] = row * columns + column
+                    found += 1
+    return points[:found]
 
 
 @kernel
-def occupy(grades: Indices, steps: Indices, azimuths_deg: Reals, centre: int, spread_deg: float) -> None:
-    """Mark the points within a quarter of a range bin, and within the spread, of the point `centre`."""
-    reach = STEPS_PER_BIN // 4
-    for point in range(
-        np.searchsorted(steps, steps[centre] - reach), np.searchsorted(steps, steps[centre] + reach + 1)
-    ):
-        if abs(azimuths_deg[point] - azimuths_deg[centre]) <= spread_deg:
-            grades[point] = OCCUPIED
-
-
-@kernel
-def cell_states(grades: Indices, members: Indices, starts: Indices, watched: Mask) -> Indices:
-    """A cell has the lowest grade of its points, and is never proven unless this radar watches all of it."""
+def cell_grades(grades: Indices, members: Indices, starts: Indices, watched: Mask) -> Indices:
+    """A cell is never proven unless this radar watches all of it."""
     cells = np.empty(watched.size, np.uint8)
     for cell in range(watched.size):
         grade = PROVEN if watched[cell] else UNPROVEN
         for index in range(np.uint64(starts[cell]), np.uint64(starts[cell + 1])):
             grade = min(grade, grades[members[index]])
-        cells[cell] = _STATES[grade]
+        cells[cell] = grade
     return cells

@@ -1,215 +1,173 @@
-"""The statistics of the empty crossing, in the form that the echo fit and the proof need.
+"""The empty crossing as echoes on the polar grid, learnt from the baseline's measurements.
 
-A frame's standing echoes, over a band of range bins and all receivers, are modelled as
-
-    y = g m + echoes + residue,    cov(residue) = noise × N + |g|² C
-
-where m is the baseline and g the gain of the day. C is the clutter's creep, fitted as power on a fine grid of
-range and angle. One basis makes both N and C diagonal, so whitening a frame is a mere scaling.
+Knowing where each fixed echo lies says how the clutter can age: a shifted mast turns each by its direction, and
+weather changes those of the road's surface in proportion to their power.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import ndimage
 
-from crossing.errors import InputError
-from crossing.site import Radar
-from radar_node.baseline.calibration import Calibration, calibrate, range_m
+from crossing.site import Radar, Site
+from radar_node.baseline.calibration import Calibration, calibrate
 from radar_node.baseline.file import RadarBaseline
-from radar_node.detection.zone_grid import STEPS_PER_BIN, Coverage
-from radar_node.dsp.antenna import relative_amplitude, steering
-from radar_node.dsp.spectra import point_response, profile_noise_ratio
-from radar_node.jit.compiled import Complexes, Reals
+from radar_node.detection.imaging import Imager, Responses, neighbourhood
+from radar_node.detection.polar_grid import PolarGrid
+from radar_node.dsp.spectra import profile_noise_ratio
+from radar_node.jit.compiled import Complexes, Indices, Reals
 
-MAX_DIMENSIONS = 512
-CREEP_RAD = 0.07
-"""Allowed to every fixed echo on top of what the commissioning recordings show, since they are few."""
-JITTER_WEIGHT = 1.5
-"""Frame-to-frame jitter also shows where echoes lie that cancel in the mean, and so where creep will come."""
-DRIFT_WEIGHT = 0.7
-FLOOR_SHARE = 0.001
-"""Of the smallest obstacle's power in every bin. Echoes far below it are not worth resolving."""
-MISFIT_SHARE = 1e-5
-"""Of the baseline's power in every bin: no real echo has quite the ideal shape."""
-REFLECTOR_SHARE = 0.15
-"""Of its amplitude, in each receiver. The reflector is steady, but traffic may share its bin; so the gain
-rests on the clutter wherever there is enough of that."""
-LEAKAGE_BINS = 1.25
-_FIT_STEP = 0.25
-_FIT_ROUNDS = 25
+_JITTER_WEIGHT, _DRIFT_WEIGHT = 30.0, 10.0
+"""Echoes change one by one from frame to frame and from day to day, which tells apart those that share a beam."""
+_MOST_SNAPSHOTS = 32
+_MISFIT_SHARE = 1e-5
+_FAINTEST_M2 = 0.002
+_REFLECTOR_BINS, _REFLECTOR_SINE = 0.7, 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class ClutterMap:
+    """The fixed echoes of one day."""
+
+    amplitudes: Complexes
+    """Over the grid."""
+    rest: Complexes
+    """`[range bin, channel]`: the leakage, and the little that the echoes do not explain."""
 
 
 @dataclass(frozen=True, eq=False)
 class ClutterModel:
+    """Samples are calibrated, over the grid's band, and at the gain of the commissioning."""
+
     calibration: Calibration
-    band: slice
-    """The range bins in use."""
-    mean: Complexes
-    """The baseline, `[receiver, range bin]`, as measured."""
-    basis: Complexes
-    """Takes a band, flattened, to the coordinates of everything below."""
-    creep: Reals
-    """The variance of C in each coordinate; that of N is 1."""
-    drifts: Complexes
-    """The baseline in each receiver alone, and then its change with the oscillator's frequency."""
-    first_step: int
-    responses: Complexes
-    """`[lattice step - first_step, receiver]`: a unit echo at that range in that receiver."""
-    lattice: Reals
-    rotation: Complexes
-    """The factors of `responses`: `[step, range bin]`, and `[receiver and range bin, coordinate]`."""
-    overlaps: Complexes
-    """`[step, lag]`: Σ conj(response k) × response (k + lag), from which any steering's norm follows."""
+    responses: Responses
+    profile: Complexes
+    """The baseline's mean as it was measured, `[channel, range bin]`, uncalibrated and over all bins."""
+    maps: tuple[ClutterMap, ...]
+    """That of the commissioning, then one for each closure by which the baseline was extended."""
+    power: Reals
+    """Of the fixed echoes, over the grid."""
+    variance: Reals
+    """How much they changed between the commissioning's frames and recordings. A boom lands anew each time."""
+    reflector: Indices
+    """1 at the reflector's points."""
+    landmarks: Indices
+    """The flattened points of the distinct echoes on the crossing's surface."""
+    noise: Reals
+    """Each channel's power in one range bin of a Doppler bin."""
+    misfit: Reals
+    """For each range bin, how far real echoes depart from the ideal shape."""
+
+    @property
+    def grid(self) -> PolarGrid:
+        return self.responses.grid
+
+    def calibrated(self, profiles: Complexes) -> Complexes:
+        return calibrated(profiles, self.grid, self.calibration)
 
 
-def learn_clutter(
-    radar: Radar, baseline: RadarBaseline, coverage: Coverage, smallest_m2: float
-) -> ClutterModel:
-    frame_format = baseline.format
-    receivers, length = baseline.profiles.shape[1:]
+def calibrated(profiles: Complexes, grid: PolarGrid, calibration: Calibration) -> Complexes:
+    """From `[..., channel, range bin]` to `[..., range bin of the band, channel]`."""
+    return np.asarray(profiles[..., grid.band].swapaxes(-1, -2) * calibration.corrections, np.complex64)
+
+
+def synthesise(amplitudes: Complexes, grid: PolarGrid) -> Complexes:
+    return np.asarray(grid.profiles.T @ amplitudes @ grid.steering)
+
+
+def principal_snapshots(samples: Complexes, degrees_of_freedom: int) -> Complexes:
+    """A few columns whose sum of outer products is most of the covariance of `samples[count, ...]`."""
+    rows = samples.reshape(len(samples), -1)
+    if len(rows) > _MOST_SNAPSHOTS:
+        powers, vectors = np.linalg.eigh(rows.T @ rows.conj())
+        rows = (vectors * np.sqrt(powers.clip(0)))[:, -_MOST_SNAPSHOTS:].T
+    return np.asarray(rows.T / np.sqrt(max(degrees_of_freedom, 1)), np.complex64)
+
+
+def learn_clutter(site: Site, radar: Radar, baseline: RadarBaseline) -> ClutterModel:
     labels, recording_of = np.unique(baseline.recordings, return_inverse=True)
-    means = np.array(
-        [baseline.profiles[recording_of == index].mean(0) for index in range(labels.size)], complex
+    profiles = np.array([baseline.profiles[recording_of == index].mean(0) for index in range(labels.size)])
+    profile = profiles.mean(0, dtype=complex)
+    calibration = calibrate(radar, baseline.format, profile)
+    grid = PolarGrid(site, radar, baseline.format, calibration)
+    imager = Imager(Responses(grid))
+    means = calibrated(profiles, grid, calibration)
+    frames = calibrated(baseline.profiles, grid, calibration)
+    jitter = principal_snapshots(frames - means[recording_of], len(frames) - labels.size)
+    noise = np.asarray(baseline.noise * abs(calibration.corrections) ** 2, np.float32)
+    mean_noise = noise * np.float32(profile_noise_ratio(baseline.format))
+    misfit = np.asarray(_MISFIT_SHARE * np.mean(abs(means) ** 2, axis=(0, 2)), np.float32)
+
+    drift = principal_snapshots(means - means.mean(0), labels.size - 1)
+    every = np.hstack(
+        [means.mean(0).reshape(-1, 1), _JITTER_WEIGHT**0.5 * jitter, _DRIFT_WEIGHT**0.5 * drift]
     )
-    mean = means.mean(0)
-    calibration = calibrate(radar, frame_format, mean)
-    band = _choose_band(radar, coverage, calibration, length // 2 if frame_format.real else length)
-    if (band.stop - band.start) * receivers > MAX_DIMENSIONS:
-        raise InputError(
-            f'radar "{radar.id}": zone and reflector span {band.stop - band.start} range bins in {receivers} '
-            f"receivers, above the limit of {MAX_DIMENSIONS} in all; lower bandwidth_hz"
-        )
+    support = imager.fit(every, (1 + _JITTER_WEIGHT) * mean_noise, misfit, imager.first_guess(every), 24)
+    imager.weigh(support, mean_noise, misfit)
+    days = _aligned([_resolve(imager, support, mean) for mean in means], support, grid)
+    first = ClutterMap(np.mean([day.amplitudes for day in days], 0), np.mean([day.rest for day in days], 0))
+    means = np.array([synthesise(day.amplitudes, grid) + day.rest for day in days])
+    power = support * imager.misfit(imager.sides(means.mean(0).reshape(-1, 1)), 1)
 
-    def in_band(profiles: Complexes) -> Complexes:
-        return np.asarray(profiles[..., band] * calibration.corrections[:, None]).reshape(len(profiles), -1)
+    later = []
+    for extension in baseline.extensions:
+        mean = calibrated(extension, grid, calibration)
+        column = mean.reshape(-1, 1)
+        variance = imager.fit(column, mean_noise, misfit, support, 4)
+        later.append(_resolve(imager, variance, mean))
 
-    grid = _Grid(length, band, receivers)
-    noise = _noise_covariance(baseline, calibration, band)
-    known = noise + _outside_band(mean, calibration, band, frame_format.real)
-    levels = np.pad(abs(in_band(mean[None])[0]) ** 2, 1, "edge")
-    known += np.diag(MISFIT_SHARE * np.convolve(levels, np.full(3, 1 / 3), "valid"))
-    floor = calibration.radar_constant * relative_amplitude(radar, range_m(frame_format, grid.positions), 0.0)
-    floor[grid.positions < 2] = 0
-
-    fixed = in_band(mean[None])
-    fixed_power = grid.fit(_covariance(fixed, 1), known)
-    jitter = _covariance(in_band(baseline.profiles - means[recording_of]), len(recording_of) - labels.size)
-    drift = _covariance(in_band(means - mean), labels.size - 1)
-    power = grid.fit(JITTER_WEIGHT * jitter + DRIFT_WEIGHT * drift, JITTER_WEIGHT * known)
-    power += CREEP_RAD**2 * fixed_power
-    power += FLOOR_SHARE * smallest_m2 * _FIT_STEP / power.shape[1] * floor[:, None] ** 2
-
-    reflector = point_response(length, np.array([calibration.position]))[:, band] * calibration.amplitude
-    known += REFLECTOR_SHARE**2 * np.kron(np.eye(receivers), _covariance(reflector, 1))
-
-    creep, vectors = linalg.eigh(grid.covariance(power) + 0.25 * jitter + known - noise, noise)
-    rotation = vectors.conj().T
-    first_step = round(max(band.start - 1, 0.5) * STEPS_PER_BIN)
-    positions = np.arange(first_step, (band.stop + 1) * STEPS_PER_BIN) / STEPS_PER_BIN
-    by_receiver = rotation.reshape(len(rotation), receivers, -1)
-    # The window is symmetric about the middle of the chirp, to which phases refer, so a response is real.
-    lattice = np.ascontiguousarray(point_response(length, positions)[:, band].real)
-    responses = np.einsum("dkb,gb->gkd", by_receiver, lattice, optimize=True)
-    alone = np.einsum("dkb,kb->kd", by_receiver, fixed.reshape(receivers, -1))
+    changes = np.hstack([jitter, principal_snapshots(means - means.mean(0), labels.size - 1)])
+    variance = imager.fit(changes, 1.5 * mean_noise, misfit, 0.01 * support, 12)
     return ClutterModel(
         calibration=calibration,
-        band=band,
-        mean=mean,
-        basis=(by_receiver * calibration.corrections[:, None]).reshape(rotation.shape),
-        creep=creep.clip(0),
-        drifts=np.vstack([alone, rotation @ grid.tilt(fixed[0], fixed_power, known)]),
-        first_step=first_step,
-        responses=np.ascontiguousarray(responses),
-        lattice=lattice,
-        rotation=np.ascontiguousarray(rotation.T),
-        overlaps=np.stack(
-            [
-                np.sum(responses[:, : receivers - lag].conj() * responses[:, lag:], 1)
-                for lag in range(receivers)
-            ],
-            1,
-        ),
+        responses=imager.responses,
+        profile=profile,
+        maps=(first, *later),
+        power=power,
+        variance=variance,
+        reflector=_reflector_points(radar, grid, calibration),
+        landmarks=_landmarks(grid, power, noise),
+        noise=noise,
+        misfit=misfit,
     )
 
 
-class _Grid:
-    """Point echoes on a grid of range and phase slope, and covariances made of them."""
-
-    def __init__(self, length: int, band: slice, receivers: int) -> None:
-        self.positions = np.arange(max(band.start - 1, 0.5), band.stop + 1, _FIT_STEP)
-        self._profiles = point_response(length, self.positions)[:, band]
-        slopes = np.linspace(-math.pi, math.pi, 12 * receivers if receivers > 1 else 1, endpoint=False)
-        self._steering = steering(receivers, slopes)
-        self._pairs = np.einsum("ak,al->akl", self._steering, self._steering.conj()).reshape(slopes.size, -1)
-        self._shape = (receivers, self._profiles.shape[1])
-
-    def covariance(self, power: Reals) -> Complexes:
-        receivers, bins = self._shape
-        weights = (power @ self._pairs).T
-        blocks = (self._profiles.T * weights[:, None, :]) @ self._profiles.conj()
-        return np.asarray(blocks.reshape(receivers, receivers, bins, bins).swapaxes(1, 2)).reshape(
-            receivers * bins, -1
-        )
-
-    def fit(self, measured: Complexes, known: Complexes) -> Reals:
-        """The powers that make `known` + their covariance most likely, by multiplicative updates.
-
-        This resolves echoes far more finely than a periodogram would. It matters: a barrier machine stands
-        within a range bin of the zone, and its creep must not be smeared over the cells beside it.
-        """
-        norms = self._quadratic(np.eye(len(known), dtype=complex))
-        power = self._quadratic(measured) / norms**2 * (_FIT_STEP / norms.shape[1])
-        for _ in range(_FIT_ROUNDS):
-            inverse = np.linalg.inv(known + self.covariance(power))
-            power *= (self._quadratic(inverse @ measured @ inverse) / self._quadratic(inverse)) ** 0.75
-        return np.asarray(power)
-
-    def tilt(self, fixed: Complexes, power: Reals, known: Complexes) -> Complexes:
-        """The fixed echoes, each weighted by its range in bins from the middle of the band."""
-        solved = np.linalg.solve(known + self.covariance(power), fixed).reshape(self._shape)
-        amplitudes = power * (self._profiles.conj() @ solved.T @ self._steering.conj().T)
-        lever = self.positions - self.positions.mean()
-        return np.asarray((amplitudes @ self._steering).T * lever @ self._profiles).ravel()
-
-    def _quadratic(self, matrix: Complexes) -> Reals:
-        """aᴴ × matrix × a for every echo a of the grid."""
-        blocks = matrix.reshape(*self._shape, *self._shape).swapaxes(1, 2)
-        forms = np.sum((self._profiles.conj() @ blocks) * self._profiles, axis=-1)
-        return np.asarray((forms.reshape(-1, len(self._profiles)).T @ self._pairs.conj().T).real.clip(1e-300))
+def point_noise(noise: Reals) -> float:
+    """The variance that this noise in each channel gives to the amplitude of one echo, after a Hann window."""
+    return float(noise.sum()) / (1.5 * noise.size**2)
 
 
-def _choose_band(radar: Radar, coverage: Coverage, calibration: Calibration, bins: int) -> slice:
-    positions = np.append(coverage.steps / STEPS_PER_BIN, calibration.position)
-    return slice(max(1, math.floor(positions.min()) - 5), min(bins, math.ceil(positions.max()) + 5))
+def _resolve(imager: Imager, variance: Reals, mean: Complexes) -> ClutterMap:
+    grid = imager.responses.grid
+    amplitudes = variance * imager.outputs(imager.sides(mean.reshape(-1, 1)))
+    amplitudes[grid.leakage] = 0
+    return ClutterMap(amplitudes, mean - synthesise(amplitudes, grid))
 
 
-def _covariance(rows: Complexes, degrees_of_freedom: int) -> Complexes:
-    return np.asarray(rows.T @ rows.conj() / max(degrees_of_freedom, 1), complex)
+def _aligned(days: list[ClutterMap], support: Reals, grid: PolarGrid) -> list[ClutterMap]:
+    """Take out of each recording the phases that the mast's place and the oscillator gave it."""
+    sines, positions = np.meshgrid(grid.sines, grid.positions - grid.positions.mean())
+    terms = np.stack([np.ones(grid.shape), sines, np.sqrt(1 - sines**2), positions], -1).reshape(-1, 4)
+    for _ in range(2):
+        usual, turned = np.mean([day.amplitudes for day in days], 0), []
+        for day in days:
+            products = (day.amplitudes * usual.conj() / support).ravel()
+            normal = terms.T * abs(products) @ terms
+            ridge = 0.003 * normal[0, 0] * np.diag([1e-3, 1, 1, 1e3])
+            phases = terms @ np.linalg.solve(normal + ridge, terms.T @ products.imag)
+            amplitudes = day.amplitudes * np.exp(-1j * phases).reshape(grid.shape)
+            turned.append(ClutterMap(amplitudes.astype(np.complex64), day.rest))
+        days = turned
+    return days
 
 
-def _noise_covariance(baseline: RadarBaseline, calibration: Calibration, band: slice) -> Complexes:
-    """White noise after the range window, with 2 % more on the diagonal so that whitening cannot undo it all."""
-    length = baseline.profiles.shape[2]
-    reach = np.arange(band.start - 2, band.stop + 2, dtype=float)
-    window = _covariance(point_response(length, reach)[:, band], 1) / 1.5
-    levels = baseline.noise * abs(calibration.corrections) ** 2 * profile_noise_ratio(baseline.format)
-    return np.kron(np.diag(levels), window + 0.02 * np.eye(len(window)))
+def _reflector_points(radar: Radar, grid: PolarGrid, calibration: Calibration) -> Indices:
+    column = int(grid.nearest(complex(*radar.reference.position_m))) % grid.sines.size
+    beside = abs(grid.sines - grid.sines[column]) <= max(_REFLECTOR_SINE, 3.1 * grid.sine_step)
+    return np.outer(abs(grid.positions - calibration.position) < _REFLECTOR_BINS, beside).astype(np.uint8)
 
 
-def _outside_band(mean: Complexes, calibration: Calibration, band: slice, real: bool) -> Complexes:
-    """Room for echoes that leak into the band from either side and do not follow the gain."""
-    receivers, length = mean.shape
-    level = np.mean(abs(mean) ** 2, axis=0)
-    # The spectrum wraps round, so with few samples neither side may reach into the band from the other.
-    near = np.arange(
-        max(band.start - 10, band.stop + 2 - length), max(band.start - 1, LEAKAGE_BINS) + 0.01, _FIT_STEP
-    )
-    near_power = 4 * level[np.rint(near).astype(int)]
-    if real:  # every echo has a mirror as strong as itself
-        near_power[near < 0] = np.maximum(near_power[near < 0], level[band].max())
-    far = np.arange(band.stop, min(band.stop + 12, length - 2), _FIT_STEP)
-    power = np.concatenate([near_power, np.full(far.size, calibration.amplitude**2)]) * _FIT_STEP
-    responses = point_response(length, np.concatenate([near, far]))[:, band]
-    return np.kron(np.eye(receivers), _covariance(responses * np.sqrt(power)[:, None], 1))
+def _landmarks(grid: PolarGrid, power: Reals, noise: Reals) -> Indices:
+    local = neighbourhood(power, grid.guarded)
+    distinct = (power >= ndimage.maximum_filter(power, (3, 5))) & grid.guarded
+    return np.flatnonzero(distinct & (local > np.maximum(_FAINTEST_M2 * grid.unit, 30 * point_noise(noise))))

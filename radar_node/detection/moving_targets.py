@@ -1,4 +1,4 @@
-"""Choosing the Doppler bins of a frame that hold enough to be read as looks of their own."""
+"""Splitting a frame into its standing echoes and the Doppler bins that hold enough to be imaged with them."""
 
 from dataclasses import dataclass
 
@@ -7,124 +7,106 @@ from scipy import special
 
 from radar_node.baseline.file import RadarBaseline
 from radar_node.detection.clutter_model import ClutterModel
-from radar_node.detection.zone_grid import STEPS_PER_BIN, Coverage
-from radar_node.dsp.cfar import Cfar, CfarKind
+from radar_node.detection.thresholds import SUSPECT_SHARE
+from radar_node.drivers.transmitter_order import coinciding_channels
 from radar_node.dsp.spectra import Spectra
-from radar_node.jit.compiled import Complexes, Indices, Mask, Reals, kernel, power_of
+from radar_node.jit.compiled import Complexes, Mask, Reals, kernel, power_of
 
-PFA = 1e-6
-NOTABLE_SIZE = 0.3
-"""The blocking size, less what an echo between two range bins and two Doppler bins loses."""
-_NOISE_PEAKS = 3.0
-"""Noise makes most Doppler bins notable somewhere once it is within this factor of that level."""
-_LEAST_MARGIN = 16.0
+MAX_DOPPLER_BINS = 7
+"""Bounds a frame's work. What further Doppler bins hold is "cannot tell"."""
+PFA = 1e-4
+_NOTABLE = 0.25 * SUSPECT_SHARE
+"""Of the smallest obstacle's power: a suspect echo between two range bins and two Doppler bins has more."""
+_SKIPPED = 5.0
+"""A bin that is left out spoils the proof if it is this far above notable."""
 
 
 @dataclass(frozen=True, eq=False)
-class MovingLook:
-    band: Complexes
-    notable: Mask
-    """For each range bin of the band, whether an obstacle could be hiding in its power."""
-    distinct: Mask
-    """For each, whether it or a neighbour passes CFAR, which rain and swaying leaves do not."""
+class Slices:
+    standing: Complexes
+    """`[range bin, channel]`: Doppler bin 0."""
+    moving: Complexes
+    """`[Doppler bin, range bin, channel]`, scaled so that an echo's powers in all bins add up to its own."""
+    skipped: Mask | None
+    """The grid's rows in which some Doppler bin that was left out could hold an obstacle."""
 
 
-class Movers:
-    def __init__(self, baseline: RadarBaseline, model: ClutterModel, coverage: Coverage) -> None:
-        receivers, chirps, _ = baseline.moving_mean.shape
-        self._band = model.band
-        self._mean = baseline.moving_mean[:, :, model.band].copy()
-        self._scales = abs(model.calibration.corrections) ** 2 / receivers
-        variance = np.tensordot(self._scales, baseline.moving_variance[:, :, model.band], 1)
-        self._usual = variance * special.gammainccinv(receivers, PFA) / receivers
-        self._cfar = Cfar(variance.shape, receivers, PFA, CfarKind.OS) if chirps > 1 else None
-        self._power = np.zeros(variance.shape, np.float32)
-        self._excess = np.zeros(variance.shape)
-        self._moving = np.zeros(self._mean.shape, complex)
+class MovingTargets:
+    def __init__(self, baseline: RadarBaseline, model: ClutterModel, smallest_m2: float) -> None:
+        grid = model.grid
+        channels, chirps, _ = baseline.moving_mean.shape
+        self._first = grid.band.start
+        self._corrections = model.calibration.corrections.astype(np.complex64)
+        self._mean = np.ascontiguousarray(model.calibrated(baseline.moving_mean.swapaxes(0, 1)))
+        variance = (
+            np.tensordot(abs(self._corrections) ** 2, baseline.moving_variance[:, :, grid.band], 1) / channels
+        )
+        self._peak = special.gammainccinv(channels, PFA) / channels
+        self._usual, self._noise = self._peak * variance, self._peak * float(model.noise.mean())
 
-        self.point_bins = np.rint(coverage.steps / STEPS_PER_BIN).astype(np.int64) - model.band.start
-        """For each test point, its range bin within the band."""
+        self._row_bins = (np.rint(grid.positions).astype(int) - grid.band.start).clip(
+            0, variance.shape[1] - 1
+        )
         weakest = np.full(variance.shape[1], np.inf)
-        np.minimum.at(weakest, self.point_bins, model.calibration.radar_constant * coverage.smallest)
-        self._notable = (NOTABLE_SIZE * weakest) ** 2
-        margins = self._notable[self.point_bins] / (_NOISE_PEAKS * (self._scales @ baseline.noise))
-        self.noise_limit = float(np.median(np.append(margins[margins > _LEAST_MARGIN], _LEAST_MARGIN)))
-        """The noise, against commissioning and at its gain, at which half of the well-seen points are lost."""
+        np.minimum.at(weakest, self._row_bins, np.where(grid.guarded, grid.unit, np.inf).min(axis=1))
+        self._notable = _NOTABLE * smallest_m2 * weakest
+        self._pair = coinciding_channels(grid.format)
+        self._receivers = grid.format.receivers
+        self._scale = np.float32(1.5**-0.5 if chirps >= 4 else 1.0)
 
-    def looks(self, spectra: Spectra, gains: Complexes, gain: float) -> list[MovingLook]:
-        """Strongest first. In every other Doppler bin, the power alone rules an obstacle out.
-
-        The looks hold until the next call.
-        """
-        if self._cfar is None:
-            return []
-        moving, excess, power = self._moving, self._excess, self._power
+    def split(self, spectra: Spectra, gain: complex, noise_ratio: float) -> Slices:
+        """The samples are calibrated, but not divided by the gain."""
+        cells, powers = np.empty_like(self._mean), np.empty(self._usual.shape)
         _isolate(
             spectra.cube,
-            spectra.profile,
             spectra.standing_response,
-            self._band.start,
-            gains,
+            self._first,
+            self._corrections,
             self._mean,
-            moving,
+            gain,
+            cells,
+            powers,
         )
-        if not _measure(moving, self._scales, gain**2, self._notable, power, excess):
-            return []
-        distinct = _surroundings(self._cfar.find(power), power, min(gain, 1.0) ** 2, self._usual)
-        peaks = excess.max(axis=1).tolist()
-        order = sorted((doppler for doppler, peak in enumerate(peaks) if peak > 1), key=lambda at: -peaks[at])
-        return [MovingLook(moving[:, doppler], excess[doppler] > 1, distinct[doppler]) for doppler in order]
+        power_gain = abs(gain) ** 2
+        floors = np.maximum(min(power_gain, 1.0) * self._usual, noise_ratio * self._noise)
+        excess = powers[1:] / np.maximum(power_gain * self._notable, floors[1:])
+        peaks = excess.max(axis=1)
+        order = np.flatnonzero(~(peaks <= 1))
+        if not order.size:
+            return Slices(cells[0], cells[:0], None)
+        order = order[np.argsort(-peaks[order])]
+        moving, skipped = cells[1 + order[:MAX_DOPPLER_BINS]] * self._scale, None
+        if self._pair:
+            # An echo beyond the unambiguous speed has the opposite sign in the second transmitter's channels.
+            agreement = np.sum(moving[:, :, self._pair[0]] * moving[:, :, self._pair[1]].conj(), axis=1).real
+            moving[agreement < 0, :, self._receivers :] *= -1
+        if order.size > MAX_DOPPLER_BINS:
+            skipped = ~(excess[order[MAX_DOPPLER_BINS:]].max(axis=0) <= _SKIPPED)[self._row_bins]
+        return Slices(cells[0], moving, skipped)
 
 
 @kernel
 def _isolate(
     cube: Complexes,
-    profile: Complexes,
     response: Complexes,
     first: int,
-    gains: Complexes,
+    corrections: Complexes,
     mean: Complexes,
-    moving: Complexes,
+    gain: complex,
+    cells: Complexes,
+    powers: Reals,
 ) -> None:
-    """`Spectra.moving` from the range bin `first` on, less what moved at commissioning."""
-    receivers, chirps, bins = moving.shape
-    for receiver in range(receivers):
-        standing, gain = profile[receiver, first:], gains[receiver]
-        for doppler in range(chirps):
-            row = cube[receiver, doppler, first:]
-            for index in range(bins):
-                value = row[index] - standing[index] * response[doppler]
-                moving[receiver, doppler, index] = value - gain * mean[receiver, doppler, index]
-
-
-@kernel
-def _measure(
-    moving: Complexes, scales: Reals, power_gain: float, notable: Reals, power: Reals, excess: Reals
-) -> bool:
-    """Each cell's power, and that over the notable level. Returns whether any beside Doppler bin 0 is notable."""
-    receivers, chirps, bins = moving.shape
-    found = False
+    """Take from each Doppler bin what moved at commissioning, and what the window spills into it from bin 0."""
+    chirps, bins, channels = cells.shape
     for doppler in range(chirps):
+        spill = response[doppler] if doppler else np.complex64(0)
         for index in range(bins):
             total = 0.0
-            for receiver in range(receivers):
-                total += scales[receiver] * power_of(moving[receiver, doppler, index])
-            ratio = total / (power_gain * notable[index]) if doppler else 0.0
-            power[doppler, index] = total
-            excess[doppler, index] = np.inf if np.isnan(ratio) else ratio
-            found |= not ratio <= 1
-    return found
-
-
-@kernel
-def _surroundings(cells: Indices, power: Reals, power_gain: float, usual: Reals) -> Mask:
-    """Those of the cells whose power is unusual, each with its eight neighbours."""
-    chirps, bins = power.shape
-    mask = np.zeros((chirps, bins), np.bool_)
-    for cell in cells:
-        doppler, index = divmod(cell, bins)
-        if power[doppler, index] > power_gain * usual[doppler, index]:
-            for row in range(doppler - 1, doppler + 2):
-                for column in range(max(index - 1, 0), min(index + 2, bins)):
-                    mask[row % chirps, column] = True
-    return mask
+            for channel in range(channels):
+                value = cube[channel, doppler, first + index] * corrections[channel]
+                value -= np.complex64(gain) * mean[doppler, index, channel]
+                if doppler:
+                    value -= spill * cells[0, index, channel]
+                cells[doppler, index, channel] = value
+                total += power_of(value)
+            powers[doppler, index] = total / channels

@@ -1,13 +1,33 @@
-"""The thresholds by which a test point is occupied, suspect or empty. None is a site key."""
+"""The thresholds by which a point of the zone is occupied, suspect or empty. None is a site key.
 
-BLOCKING_SIZE = 0.55
-BLOCKING_SIGMAS = 4.5
-"""An echo of this share of the smallest obstacle's amplitude (-5 dB), and this many doubts, is an obstacle."""
-SUSPECT_SIZE = 0.4
-SUSPECT_SIGMAS = 3.0
-"""One of this share (-8 dB), and this many doubts, is suspect."""
+A share is of the smallest obstacle's echo power at that point. The road's reflection can take 15 dB from that echo
+for one radar, so the thresholds lie as far below it as birds and the clutter allow.
+"""
+
+SUSPECT_SHARE = 0.09
+CLUTTER_FACTOR = 12.0
+"""A new echo is suspect above this share, plus this many times what clutter, rain and noise put there."""
+MAX_SUSPECT_SHARE = 0.7
+"""However unsteady the clutter, an echo of this share is suspect. More drift holds trains, and hides no more."""
+BLOCKING_SHARE = 0.45
+BLOCKING_FACTOR = 1.5
+"""An echo of this share, and of this many times the suspect level, is an obstacle at once."""
+LINGER_S = 0.3
+"""A smaller one is an obstacle once it has been that many times the suspect level for this long."""
+
 PROOF_SIZE = 0.95
-PROOF_SIGMAS = 2.0
-"""A point is empty if its size, plus this many doubts, stays below `PROOF_SIZE`."""
-HOLD_SIGMAS = 0.75
+PROOF_SIGMAS = 1.25
+"""A point is empty if the amplitude there, plus this many standard errors, is below this much of the obstacle's."""
+HOLD_SIGMAS = 0.5
 """With this many, it is probably empty."""
+OBSTACLE_HEIGHT_M = 0.35
+"""Of the smallest obstacle's centre. Near a mast that lies below the beam, and the proof allows for it."""
+
+LIFE_M2 = 1.0e-4
+LIFE_CLUTTER_FACTOR = 4.0
+"""Slow motion is a sign of life above this echo, plus this many times what clutter, rain and noise put there."""
+CHEST_M2 = 1.0e-3
+"""A point shows no sign of life only if the slowly changing echo of a chest would be found there down to this."""
+CHEST_HEIGHT_M = 0.2
+BREATHING_HZ = 0.67
+"""40 breaths a minute."""

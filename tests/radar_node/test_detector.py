@@ -8,7 +8,6 @@ from msgspec.structs import replace
 from crossing.injected_target import chosen_cell, injection_cells
 from crossing.verdict import CellState, Decision, Reason
 from radar_node.core import NodeCore
-from radar_node.detection.masking import masked_point
 from radar_node.detector import Detector
 from sim.campaign.scans import commission_simulated
 from sim.physics.installation import install
@@ -84,27 +83,6 @@ def test_obstacle_is_told_from_a_stronger_echo_outside_at_nearly_its_range(verdi
     errors_m = [math.dist((found.x_m, found.y_m), (2.0, 3.3)) for v in both for found in v.obstacles]
     assert errors_m
     assert max(errors_m) < 0.5
-
-
-@pytest.mark.parametrize(
-    ("azimuth_deg", "amplitude", "size", "doubt", "suspect"),
-    [
-        (30, 2, 0.1, 0.6, True),
-        (80, 2, 0.1, 0.6, False),
-        (30, 0.5, 0.1, 0.6, False),
-        (30, 2, 0.1, 0.1, False),
-        (80, 2, 0.8, 0.6, True),
-    ],
-    ids=["short-of-the-stop-line", "at-the-stop-line", "too-weak", "zone-proven", "unexplained-remainder"],
-)
-def test_outside_echo_is_suspect_only_where_it_may_mask(azimuth_deg, amplitude, size, doubt, suspect):
-    places_m = 6 * np.exp(1j * np.radians([0.0, 20.0]))
-    echo = np.array([[amplitude, 0.0, 40.0, math.pi * math.sin(math.radians(azimuth_deg))]])
-    ones = np.ones(2)
-    point = masked_point(
-        echo, np.array([40, 40]), places_m, ones, size * ones, doubt * ones, math.pi, 1.0, 0.0
-    )
-    assert (point >= 0) == suspect
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,9 @@ class Drive:
             says = [(0.0, "clear" if self.clear else "scanning")]
         usual = {
             "reports": reports + inputs.pop("also", []),
-            "cross_channel": [CrossChannelStatus(self.now_s - age_s, Decision(decision)) for age_s, decision in says],
+            "cross_channel": [
+                CrossChannelStatus(self.now_s - age_s, Decision(decision)) for age_s, decision in says
+            ],
             "own_relay_open": not self.clear,
             "other_relay_open": not self.clear,
         }

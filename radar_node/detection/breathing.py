@@ -1,0 +1,150 @@
+"""The second way of seeing: what has moved slowly over the last seconds. At 24 GHz a millimetre is a radian.
+
+The standing echoes of the frames watched are reduced to their cosine components up to `BREATHING_HZ`, without the
+mean, and these are imaged. So no phase of the baseline is needed, and neither rain nor ageing blinds it.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from radar_node.baseline.file import RadarBaseline
+from radar_node.detection import thresholds
+from radar_node.detection.cell_test import PROBABLE, UNPROVEN, Background, Image, read_image
+from radar_node.detection.clutter_model import ClutterModel, point_noise, principal_snapshots
+from radar_node.detection.imaging import Imager
+from radar_node.jit.compiled import Complexes, Reals
+
+MAX_ROUNDS = 10
+MAX_LOST_FRAMES = 2
+"""A lost frame is no time watched, so the watch reaches further back. With more, it could reach beyond the scan."""
+_SETTLING_ROUNDS = 5
+_REFIT_FRAMES = 5
+_LEAST_WANDER, _MOST_WANDER = 1e-4, 0.1
+
+
+def slow_components(frames: int, interval_s: float) -> Reals:
+    """`[component, frame]`, scaled so that the components' powers add up to the variance within the band."""
+    count = min(max(round(2 * thresholds.BREATHING_HZ * frames * interval_s), 1), frames - 1)
+    angles = np.pi * np.outer(np.arange(1, count + 1), np.arange(frames) + 0.5) / frames
+    return np.asarray(np.cos(angles) * math.sqrt(2) / frames, np.float32)
+
+
+class Breathing:
+    def __init__(self, baseline: RadarBaseline, model: ClutterModel, observe_s: float) -> None:
+        self._model, grid = model, model.grid
+        self._interval_s = baseline.format.waveform.frame_interval_s
+        self._frames = math.ceil(observe_s / self._interval_s - 1e-6) + 1
+        self._components = slow_components(self._frames, self._interval_s)
+        self._share = np.float32(len(self._components) / self._frames)
+        self._imager, self._background = Imager(model.responses), Background(model)
+        self._ramp = np.repeat(np.linspace(-1, 1, len(model.misfit), dtype=np.float32), model.noise.size)
+        self._misfit = 1e-3 * model.misfit
+        self._floor = self._learn_wander(baseline)
+        self._chest = thresholds.CHEST_M2 * grid.unit * grid.elevation_gain(thresholds.CHEST_HEIGHT_M)
+        self._matters = np.where(grid.guarded, thresholds.LIFE_M2 * grid.unit, np.inf)
+        self._history = np.zeros((self._frames, model.responses.dimensions), np.complex64)
+        self.restart()
+
+    def restart(self) -> None:
+        """Nothing has been watched."""
+        self._times_s: deque[float] = deque(maxlen=self._frames)
+        self._free: Reals | None = None
+        self._wander = _LEAST_WANDER
+
+    def observe(self, time_s: float, standing: Complexes, noise_ratio: float, gain: float) -> Image | None:
+        """Add the next frame of the stream. There is no image until the zone has been watched for long enough."""
+        times_s = self._times_s
+        if times_s and not 0 < time_s - times_s[-1] < 3.5 * self._interval_s:
+            self.restart()
+        self._times_s.append(time_s)
+        self._history = self._shifted(standing)
+        span_s = self._times_s[-1] - self._times_s[0]
+        # Frames that come in a rush are not time watched either.
+        if len(self._times_s) < self._frames or span_s < (self._frames - 2) * self._interval_s:
+            return None
+        self._gappy = span_s > (self._frames - 0.5 + MAX_LOST_FRAMES) * self._interval_s
+        self._noise, self._gain = np.float32(noise_ratio / gain**2) * self._share * self._model.noise, gain
+        if self._free is None:
+            self._free = self._imager.first_guess(self._snapshots(self._history))
+            self._free[self._model.grid.guarded] *= 0.3
+            self._unsettled, self._local = 2 * _SETTLING_ROUNDS, np.zeros_like(self._free)
+            self._weigh(self._free)
+        self._frames_since_fit += 1
+        image, misfit = self._measure(self._history)
+        for rounds in range(MAX_ROUNDS):
+            if image.unexplained:
+                self._unsettled = _SETTLING_ROUNDS
+            doubtful = image.unexplained or (self._unsettled and (image.echoes or rounds < 2))
+            if not (doubtful or self._frames_since_fit >= _REFIT_FRAMES):
+                break
+            self._unsettled = max(self._unsettled - 1, 0)
+            self._free, self._local = self._imager.adapted(self._free, misfit), image.local
+            wander = self._background.surface_change(image.local)
+            self._wander = min(max((wander * self._wander) ** 0.5, _LEAST_WANDER), _MOST_WANDER)
+            self._weigh(self._free)
+            image, misfit = self._measure(self._history)
+        return image
+
+    def read(self, standing: Complexes) -> Image | None:
+        """The image if these samples were the next frame. Nothing is learnt from them."""
+        return None if self._free is None else self._measure(self._shifted(standing))[0]
+
+    def echo_at(self, point: int) -> Complexes:
+        """One point's complex amplitude in each frame watched, with the other slow echoes nulled."""
+        grid = self._model.grid
+        row, column = divmod(point, grid.sines.size)
+        response = np.outer(self._model.responses.profiles[row], grid.steering[column]).reshape(-1, 1)
+        sides = self._imager.sides(np.hstack([response, self._history.T]))
+        return np.asarray(sides[:, 0].conj() @ sides[:, 1 : 1 + self._frames])
+
+    def _shifted(self, standing: Complexes) -> Complexes:
+        return np.vstack([self._history[1:], standing.reshape(1, -1)])
+
+    def _snapshots(self, history: Complexes) -> Complexes:
+        return np.asarray(
+            (self._components @ history.view(np.float32)).view(np.complex64).T / np.float32(self._gain)
+        )
+
+    def _weigh(self, free: Reals) -> None:
+        model, grid = self._model, self._model.grid
+        clutter = np.maximum(self._floor, np.float32(self._wander) * model.power * grid.guarded)
+        self._variance = clutter + free
+        self._imager.weigh(self._variance, self._noise, self._misfit)
+        # The radar's own gain, phase and frequency wander too, and move all echoes alike.
+        mean = self._history.mean(0)
+        first, second = self._imager.sides(np.stack([mean, mean * self._ramp], 1))[:, :2].T
+        first = first / np.linalg.norm(first)
+        second = second - first * np.vdot(first, second)
+        self._common = np.stack([first, second / np.linalg.norm(second)], 1)
+        background = self._background.expected(clutter, self._local) + np.float32(point_noise(self._noise))
+        self._threshold = thresholds.LIFE_M2 * grid.unit + thresholds.LIFE_CLUTTER_FACTOR * background
+        self._deaf = np.flatnonzero(~(self._threshold < 2 * self._chest))
+        self._frames_since_fit = 0
+
+    def _measure(self, history: Complexes) -> tuple[Image, Reals]:
+        sides = self._imager.sides(self._snapshots(history))
+        sides -= self._common @ (self._common.conj().T @ sides)
+        misfit, precision = self._imager.misfit(sides, len(self._components)), self._imager.precision
+        grid = self._model.grid
+        image = read_image(
+            grid, self._variance, misfit, precision, self._threshold, 4 * self._chest, self._matters
+        )
+        image.grades[self._deaf] = UNPROVEN
+        if self._gappy:
+            np.minimum(image.grades, PROBABLE, out=image.grades)
+        return image, misfit
+
+    def _learn_wander(self, baseline: RadarBaseline) -> Reals:
+        """The slow power that the empty crossing showed at commissioning."""
+        model, watches = self._model, []
+        for label in np.unique(baseline.recordings):
+            frames = model.calibrated(baseline.profiles[baseline.recordings == label])[: self._frames]
+            frames = frames.reshape(len(frames), -1)
+            mean = frames.mean(0)
+            slow = slow_components(len(frames), self._interval_s) @ frames
+            watches.append(slow - np.outer(slow @ mean.conj(), mean) / np.vdot(mean, mean))
+        snapshots = principal_snapshots(np.vstack(watches), len(watches))
+        start = 3e-4 * (model.power + model.variance)
+        return self._imager.fit(snapshots, self._share * model.noise, self._misfit, start, 10)

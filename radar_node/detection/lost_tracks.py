@@ -1,0 +1,72 @@
+"""Someone who was seen in the zone, and has not been seen to leave, is still there.
+
+A track follows obstacles from frame to frame. One that ends well inside the zone is lost, and its place stays
+occupied until an obstacle takes the track up again, or the place has long been as it was before.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from crossing.geometry import Point
+
+CONFIRM_S = 0.5
+"""A shorter sighting is a glint, or a bird on the wing."""
+LEAVING_M = 0.8
+"""A track that ends this near to the edge of what the radar sees has left."""
+QUIET_S = 8.0
+"""Longer than a scan's window, and than a pause between breaths."""
+MAX_TRACKS = 16
+_GATE_M, _GATE_M_S, _MAX_GATE_M = 1.2, 2.0, 3.0
+_FADE_S = 0.5
+
+
+@dataclass
+class _Track:
+    place_m: complex
+    first_s: float
+    last_s: float
+    velocity_m_s: complex = 0j
+    disturbed_s: float = 0.0
+    """When its place last differed from the empty crossing."""
+
+
+class LostTracks:
+    def __init__(self, depth_m: Callable[[complex], float]) -> None:
+        """`depth_m` says how far a place lies inside the part of the zone that this radar sees."""
+        self._depth_m = depth_m
+        self._tracks: list[_Track] = []
+
+    def step(
+        self, now_s: float, seen_m: Sequence[Point], is_disturbed: Callable[[complex], bool]
+    ) -> list[Point]:
+        """The places at which something was lost. `is_disturbed` says if one shows more than the empty crossing."""
+        places_m = [complex(*place_m) for place_m in seen_m]
+        kept: list[_Track] = []
+        taken = set()
+        for track in self._tracks:
+            gap_s = now_s - track.last_s
+            gate_m = min(_GATE_M + _GATE_M_S * gap_s, _MAX_GATE_M)
+            nearest_m = min(places_m, key=lambda place_m: abs(place_m - track.place_m), default=None)
+            if nearest_m is not None and abs(nearest_m - track.place_m) < gate_m:
+                if nearest_m not in taken:
+                    taken.add(nearest_m)
+                    velocity_m_s = (nearest_m - track.place_m) / max(gap_s, 1e-3)
+                    track.velocity_m_s += 0.3 * (velocity_m_s - track.velocity_m_s)
+                    track.place_m, track.last_s, track.disturbed_s = nearest_m, now_s, now_s
+                    kept.append(track)
+            elif self._is_lost(track):
+                if gap_s < 0 or is_disturbed(track.place_m):
+                    track.disturbed_s = now_s
+                if now_s - track.disturbed_s < QUIET_S:
+                    kept.append(track)
+            elif 0 <= gap_s < _FADE_S:
+                kept.append(track)
+        kept += [_Track(place_m, now_s, now_s, 0j, now_s) for place_m in places_m if place_m not in taken]
+        self._tracks = kept[:MAX_TRACKS]
+        lost = [track.place_m for track in self._tracks if track.last_s != now_s and self._is_lost(track)]
+        return [(place_m.real, place_m.imag) for place_m in lost]
+
+    def _is_lost(self, track: _Track) -> bool:
+        ahead_m = track.place_m + _FADE_S * track.velocity_m_s
+        deep = min(self._depth_m(track.place_m), self._depth_m(ahead_m)) > LEAVING_M
+        return deep and track.last_s - track.first_s >= CONFIRM_S - 1e-6

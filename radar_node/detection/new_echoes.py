@@ -1,0 +1,160 @@
+"""The first way of seeing: what a frame holds that the clutter map does not, standing or moving.
+
+The image is carried from frame to frame, but only to weigh the samples: where the traffic waits, and how the clutter
+has aged. Every amplitude that proves a point empty is measured in the present frame.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_node.detection import thresholds
+from radar_node.detection.cell_test import UNPROVEN, Background, Image, read_image
+from radar_node.detection.clutter_model import ClutterModel, point_noise
+from radar_node.detection.imaging import Imager
+from radar_node.detection.moving_targets import Slices
+from radar_node.detection.registration import SURFACE, Registration
+from radar_node.jit.compiled import Complexes, Reals
+
+MAX_ROUNDS = 10
+"""Of fitting in one frame, which bounds its work. What is left unexplained is suspect."""
+_SETTLING_ROUNDS = 5
+_REFIT_FRAMES = 10
+_SEARCH_FRAMES = 10
+LEAST_CHANGE, MOST_CHANGE = 0.005, 1.0
+"""The bounds of the surface's change, as a share of its echoes' power."""
+_STRUCTURE_CHANGE = 0.01
+_MATTERS = 1.0 * thresholds.SUSPECT_SHARE
+_POOR_FIT = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class _Measurement:
+    image: Image
+    misfit: Reals
+    step: Reals
+
+
+class NewEchoes:
+    def __init__(self, model: ClutterModel, smallest_m2: float) -> None:
+        self._model, grid = model, model.grid
+        self._imager, self._background = Imager(model.responses), Background(model)
+        self.registration = Registration(model)
+        self._smallest = smallest_m2 * grid.unit
+        self._proof = self._smallest * grid.elevation_gain(thresholds.OBSTACLE_HEIGHT_M)
+        self._matters = np.where(grid.guarded, _MATTERS * self._smallest, np.inf)
+        self._surface = model.power * grid.guarded
+        self._least = np.maximum(model.variance, _STRUCTURE_CHANGE * model.power * ~grid.guarded)
+        self._least[grid.leakage] += model.power[grid.leakage]
+        self.restart()
+
+    def restart(self) -> None:
+        self._frames_since_search: int | None = None
+        self.surface_change = 0.05
+        self.sizing = 1.0
+        """An obstacle's power against what the fitted gain would give it."""
+
+    @property
+    def surface_power(self) -> float:
+        """Of the surface's echoes against the baseline's, beside the fitted gain."""
+        return float(self.registration.terms[SURFACE] ** 2 + self.surface_change)
+
+    @property
+    def free(self) -> Reals:
+        """The variance of the echoes that are no part of the clutter."""
+        return self._free
+
+    def standard_error(self, point: int) -> float:
+        return float(self._imager.precision.item(point) ** -0.5)
+
+    def observe(self, slices: Slices, noise_ratio: float) -> Image:
+        """Fit the image to the next frame of the stream."""
+        self._noise = np.float32(noise_ratio) * self._model.noise
+        self._snapshots = 1 + len(slices.moving)
+        self._acquire(slices)
+        self._frames_since_fit += 1
+        measured = self._measure(slices)
+        plain = self._is_plain(measured.image)
+        for rounds in range(MAX_ROUNDS):
+            image = measured.image
+            if image.unexplained:
+                self._unsettled = _SETTLING_ROUNDS
+            if rounds >= (1 if plain else 4) and self._is_plain(image):
+                break  # it blocks, wherever exactly it stands
+            doubtful = image.unexplained or (self._unsettled and (image.echoes or rounds < 2))
+            if not (doubtful or self._frames_since_fit >= _REFIT_FRAMES):
+                break
+            self._adapt(measured)
+            measured = self._measure(slices)
+        return measured.image
+
+    def read(self, slices: Slices) -> Image:
+        """The image of samples that are no part of the stream. Nothing is learnt from them."""
+        return self._measure(slices).image
+
+    def _is_plain(self, image: Image) -> bool:
+        return any(echo.power > self._smallest.item(echo.point) for echo in image.echoes)
+
+    def _acquire(self, slices: Slices) -> None:
+        afresh = self._frames_since_search is None
+        self._frames_since_search = (self._frames_since_search or 0) + 1
+        registration = self.registration
+        poor = self.surface_change > _POOR_FIT or registration.terms[SURFACE] < 0.5
+        if afresh or (poor and self._frames_since_search >= _SEARCH_FRAMES):
+            self._frames_since_search = 0
+            if registration.search(slices.standing, self._noise, afresh):
+                residue = slices.standing / registration.gains - registration.linearise()[0]
+                snapshots = np.vstack([residue[None], slices.moving / registration.gains])
+                self._free = self._imager.first_guess(snapshots.reshape(len(snapshots), -1).T)
+                self._free[self._model.grid.guarded] *= 0.3
+                self._unsettled, self._local = 2 * _SETTLING_ROUNDS, np.zeros_like(self._free)
+                self._weigh()
+
+    def _adapt(self, measured: _Measurement) -> None:
+        self._unsettled = max(self._unsettled - 1, 0)
+        self._free = self._imager.adapted(self._free, measured.misfit)
+        self._local = measured.image.local
+        if measured.misfit.max() < 30:  # until a new echo is fitted, it would drag the clutter map after it
+            self.registration.advance(measured.step)
+            change = self._background.surface_change(measured.image.local)
+            self.surface_change = min(max((change * self.surface_change) ** 0.5, LEAST_CHANGE), MOST_CHANGE)
+        self._weigh()
+
+    def _weigh(self) -> None:
+        model, registration = self._model, self.registration
+        clutter = np.maximum(self._least, np.float32(self.surface_change) * self._surface)
+        self._variance = clutter + self._free
+        self._divisors = (1 / registration.gains).astype(np.complex64)
+        noise = self._noise * np.float32(self._snapshots / registration.gain**2)
+        self._imager.weigh(self._variance, noise, model.misfit)
+        self._expected, derivatives = registration.linearise()
+        self._derivatives = self._imager.sides(derivatives)[:, : derivatives.shape[1]].copy()
+        self._estimator = registration.estimator(self._derivatives)
+        self._frames_since_fit = 0
+
+        smallest = np.float32(self.sizing) * self._smallest
+        background = self._background.expected(clutter, self._local) + np.float32(point_noise(noise))
+        self._threshold = np.minimum(
+            thresholds.SUSPECT_SHARE * smallest + thresholds.CLUTTER_FACTOR * background,
+            thresholds.MAX_SUSPECT_SHARE * smallest + thresholds.CLUTTER_FACTOR * point_noise(noise),
+        )
+        self._sized_proof = np.float32(self.sizing) * self._proof
+
+    def _measure(self, slices: Slices) -> _Measurement:
+        count = 1 + len(slices.moving)
+        snapshots: Complexes = np.empty((count, *slices.standing.shape), np.complex64)
+        snapshots[0], snapshots[1:] = (
+            slices.standing * self._divisors - self._expected,
+            slices.moving * self._divisors,
+        )
+        sides = self._imager.sides(snapshots.reshape(count, -1).T)
+        step = (self._estimator[0] @ sides[:, 0]).real + self._estimator[1]
+        sides[:, 0] -= self._derivatives @ self.registration.column_weights(step)
+        misfit, precision = self._imager.misfit(sides, count), self._imager.precision
+        grid = self._model.grid
+        image = read_image(
+            grid, self._variance, misfit, precision, self._threshold, self._sized_proof, self._matters
+        )
+        if slices.skipped is not None:
+            image.grades.reshape(grid.shape)[slices.skipped] = UNPROVEN
+        return _Measurement(image, misfit, step)

@@ -1,0 +1,214 @@
+"""Laying the clutter map over today's samples.
+
+A few numbers change every fixed echo at once: each channel's gain and phase, the oscillator's frequency, and the
+mast's place, of which a millimetre is a radian. They are fitted with the image, by Gauss-Newton steps. So are the
+share of the surface's echoes that has kept its phase, and the reflector's amplitude, which the wet road changes.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from radar_node.detection.clutter_model import ClutterModel, synthesise
+from radar_node.detection.imaging import Imager
+from radar_node.detection.polar_grid import PolarGrid
+from radar_node.jit.compiled import Complexes, Reals
+
+MAX_SHIFT_M = 0.008
+"""A mast that has moved further is not found again, and its radar holds the train."""
+_SHIFT_STEP_RAD = 0.5
+_LEAST_COHERENCE = 0.5
+_BETTER = 1.15
+
+SIDEWAYS, AHEAD, TILT, SURFACE, REFLECTOR = range(5)
+"""The terms that follow the channels' gains. The first two are in radians, and the last is complex."""
+_SPREADS = np.array([3.0, 3.0, 0.02, 0.3, 0.4, 0.4])
+_STEPS = np.array([0.3, 0.3, 0.01, 0.15, 0.3, 0.3])
+"""How far each term is expected to lie from its usual value, and to go in one step."""
+_USUAL = np.array([0.0, 0.0, 0.0, 1.0, 1.0, 0.0])
+_CHANNEL_SPREAD, _CHANNEL_STEP, _TURN_SPREAD = 0.04, 0.02, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class _Match:
+    coherence: float
+    day: int
+    shift_rad: tuple[float, float]
+    turn: float
+    gain: complex
+
+
+class Registration:
+    def __init__(self, model: ClutterModel) -> None:
+        self._model, grid = model, model.grid
+        self._directions = np.array([grid.sines, np.sqrt(1 - grid.sines**2)])
+        self._steering = np.hstack(
+            [grid.steering * factor[:, None] for factor in (1 + 0 * grid.sines, *self._directions)]
+        ).astype(np.complex64)
+        self._bins = np.arange(grid.band.start, grid.band.stop)[:, None] - grid.positions.mean()
+        reflector = model.reflector > 0
+        parts = np.array([~grid.guarded & ~reflector, grid.guarded & ~reflector, reflector])
+        self._by_direction = [
+            np.vstack(grid.profiles.T @ (day.amplitudes * parts)).astype(np.complex64) for day in model.maps
+        ]
+        self._reflector = synthesise(model.maps[0].amplitudes * reflector, grid)
+
+        channels = grid.levers_rad.size
+        self._alone = np.tile(np.eye(channels, dtype=np.complex64), (len(self._bins), 1))
+        # Real unknowns: the gains' amplitudes, their phases, then the terms. This takes them to complex weights.
+        self._weights = np.zeros((channels + 5, 2 * channels + 6), complex)
+        self._weights[:channels, : 2 * channels] = np.hstack([np.eye(channels), 1j * np.eye(channels)])
+        self._weights[channels:, 2 * channels : -1] = np.diag([1j, 1j, 1j, 1, 1])
+        self._weights[-1, -1] = 1j
+        turning = _TURN_SPREAD**2 * np.outer(grid.levers_rad, grid.levers_rad)
+        self._prior = _precision(_CHANNEL_SPREAD, turning, _SPREADS)
+        self._damping = _precision(_CHANNEL_STEP, turning / 4, _STEPS)
+
+        self._radians_per_m = 4 * math.pi / grid.format.waveform.wavelength_m
+        reach = round(MAX_SHIFT_M * self._radians_per_m / _SHIFT_STEP_RAD)
+        self._shifts_rad = np.arange(-min(reach, 40), min(reach, 40) + 1) * _SHIFT_STEP_RAD
+        self._searched = np.exp(-1j * self._shifts_rad[:, None] * self._directions[:, None]).astype(
+            np.complex64
+        )
+        self._searcher = Imager(model.responses)
+        self._adopt(_Match(0.0, 0, (0.0, 0.0), 0.0, 1 + 0j))
+
+    @property
+    def shift_m(self) -> float:
+        return math.hypot(self.terms[SIDEWAYS], self.terms[AHEAD]) / self._radians_per_m
+
+    @property
+    def reflector(self) -> float:
+        """Its amplitude against the rest of the clutter."""
+        return math.hypot(*self.terms[REFLECTOR:])
+
+    def search(self, samples: Complexes, noise: Reals, afresh: bool) -> bool:
+        """Look for the day, shift and turn that fit `[range bin, channel]` best. Returns whether they are new."""
+        model = self._model
+        ratios = np.sum(samples * self._reflector.conj(), 0) / np.sum(abs(self._reflector) ** 2, 0)
+        turn = sine_of(ratios, model.grid)
+        match = self._best(samples, noise, 0.0)
+        if abs(turn) > 2 * _TURN_SPREAD:
+            turned = self._best(samples, noise, turn)
+            if turned.coherence > max(_BETTER * match.coherence, 1.4 * _LEAST_COHERENCE):
+                match = turned
+        if match.coherence < _LEAST_COHERENCE:  # as under snow, which leaves only the reflector as it was
+            gain = complex(ratios.mean())
+            if abs(gain) < 0.3 * abs(match.gain):
+                gain = match.gain
+            match = _Match(0.0, 0, (0.0, 0.0), 0.0, gain)
+        same = match.day == self._day and math.dist(match.shift_rad, self.terms[:TILT]) < 1.0
+        if not afresh and (not match.coherence or (same and abs(match.turn - self.turn) < 2 * _TURN_SPREAD)):
+            return False
+        self._adopt(match)
+        level = abs(ratios * self._turning(-match.turn)).mean() / self.gain
+        self.terms[REFLECTOR] = min(level, 1.0) if model.reflector.any() else 1.0
+        return True
+
+    def linearise(self) -> tuple[Complexes, Complexes]:
+        """The clutter as it is expected, `[range bin, channel]`, and its derivatives as columns."""
+        terms, bins = self.terms, len(self._bins)
+        phasors = np.exp(1j * (terms[:TILT] @ self._directions)).astype(np.complex64)
+        parts = ((self._by_direction[self._day] * phasors) @ self._steering).reshape(3, bins, 3, -1)
+        parts *= np.exp(1j * terms[TILT] * self._bins)[:, :, None].astype(np.complex64)
+        total = (
+            parts[0]
+            + np.float32(terms[SURFACE]) * parts[1]
+            + np.complex64(complex(*terms[REFLECTOR:])) * parts[2]
+        )
+        echoes = total[:, 0]
+        columns = np.empty((echoes.size, len(self._weights)), np.complex64)
+        columns[:, :-5] = self._alone * echoes.reshape(-1, 1)
+        for index, column in enumerate(
+            (total[:, 1], total[:, 2], echoes * self._bins, parts[1, :, 0], parts[2, :, 0])
+        ):
+            columns[:, index - 5] = column.ravel()
+        return echoes + self._model.maps[self._day].rest, columns
+
+    def estimator(self, whitened: Complexes) -> tuple[Complexes, Reals]:
+        """Given the whitened derivatives: M and b such that the next step is Re(M r) + b, for a whitened residue r."""
+        weights = self._weights
+        adjoint = whitened[:, : len(weights)].conj().T
+        normal = 2 * (weights.conj().T @ (adjoint @ whitened[:, : len(weights)]) @ weights).real
+        inverse = np.linalg.inv(normal + self._prior + self._damping)
+        unevenness = self.gains * self._turning(-self._turn)
+        unevenness = np.log(unevenness / unevenness.mean())
+        offsets = np.concatenate([unevenness.real, unevenness.imag, self.terms - _USUAL])
+        return (2 * inverse @ weights.conj().T).astype(
+            np.complex64
+        ) @ adjoint, -inverse @ self._prior @ offsets
+
+    def column_weights(self, step: Reals) -> Complexes:
+        return np.asarray(self._weights @ step, np.complex64)
+
+    def advance(self, step: Reals) -> None:
+        channels = self.gains.size
+        gains = self.gains * (1 + step[:channels] + 1j * step[channels : 2 * channels])
+        if np.isfinite(step).all() and abs(gains).min() > 1e-3:
+            self._set_gains(gains)
+            self.terms += step[2 * channels :]
+            self.terms[SURFACE] = min(max(self.terms[SURFACE], 0.0), 1.5)
+
+    def _turning(self, turn: float) -> Complexes:
+        return np.asarray(np.exp(-1j * turn * self._model.grid.levers_rad))
+
+    def _set_gains(self, gains: Complexes) -> None:
+        self.gains = gains
+        """By which each channel's samples are divided."""
+        self.gain = float(abs(gains).sum()) / gains.size
+        self.common = complex(gains.sum()) / gains.size
+        self.turn = self._turn + sine_of(gains * self._turning(-self._turn), self._model.grid)
+        """By how much the sine of every echo's azimuth has risen."""
+
+    def _adopt(self, match: _Match) -> None:
+        self._day, self._turn = match.day, match.turn
+        self._set_gains((match.gain if abs(match.gain) > 1e-3 else 1e-3) * self._turning(match.turn))
+        self.terms: Reals = _USUAL.copy()
+        self.terms[:TILT] = match.shift_rad
+
+    def _best(self, samples: Complexes, noise: Reals, turn: float) -> _Match:
+        """Image the samples as if no phase were known, so that each fixed echo has one vote and traffic none."""
+        model, imager = self._model, self._searcher
+        column = np.asarray(samples * self._turning(-turn), np.complex64).reshape(-1, 1)
+        levels = np.sum(abs(samples) ** 2, 1) / np.sum(abs(model.calibrated(model.profile)) ** 2, 1)
+        rough = max(float(np.quantile(levels, 0.35)), 1e-6)
+        fixed = rough * (model.power + model.variance)
+        new = 0.1 * imager.first_guess(column) * ~model.grid.guarded
+        for _ in range(3):
+            imager.weigh(fixed + new, noise, rough * model.misfit)
+            outputs = imager.outputs(imager.sides(column))
+            new = np.asarray(new * abs(outputs) ** 2 / imager.precision, np.float32)
+        matches = []
+        for index, day in enumerate(model.maps):
+            expected = imager.sides(synthesise(day.amplitudes, model.grid).reshape(-1, 1))
+            energy = float(np.sum(abs(expected) ** 2)) + 1e-30
+            votes = np.sum(day.amplitudes.conj() * outputs, axis=0)
+            sums = (self._searched[0] * votes) @ self._searched[1].T
+            scores = abs(sums) * (1 - 0.001 * np.add.outer(self._shifts_rad**2, self._shifts_rad**2))
+            best = np.unravel_index(np.nan_to_num(scores).argmax(), scores.shape)
+            gain = complex(sums[best]) / energy
+            shift_rad = float(self._shifts_rad[best[0]]), float(self._shifts_rad[best[1]])
+            own = float(np.sum(fixed * abs(outputs) ** 2)) + 1e-30
+            matches.append(
+                _Match(float(scores[best]) / math.sqrt(energy * own), index, shift_rad, turn, gain)
+            )
+        return max(matches, key=lambda match: match.coherence)
+
+
+def _precision(channel_spread: float, turning: Reals, spreads: Reals) -> Reals:
+    """Of the real unknowns. The channels' common gain and phase are free."""
+    channels = len(turning)
+    covariance = np.diag(np.concatenate([np.full(2 * channels, channel_spread), spreads]) ** 2)
+    covariance[:channels, :channels] += 1.0
+    covariance[channels : 2 * channels, channels : 2 * channels] += 1.0 + turning
+    return np.asarray(np.linalg.inv(covariance))
+
+
+def sine_of(ratios: Complexes, grid: PolarGrid) -> float:
+    """The sine of the azimuth that would give the channels these phases, from neighbouring receivers."""
+    if grid.format.receivers == 1:
+        return 0.0
+    rows = ratios.reshape(-1, grid.format.receivers)
+    return -cmath.phase(np.vdot(rows[:, :-1], rows[:, 1:])) / float(grid.levers_rad[1] - grid.levers_rad[0])
