@@ -11,12 +11,11 @@ from crossing.frame import Frame, Samples
 from crossing.recording.sigmf import Stream
 from crossing.site import Radar, Site
 from crossing.verdict import CellState
-from radar_node.baseline.calibration import calibrate, range_m
+from radar_node.baseline.calibration import calibrate, range_m, unit_amplitude
 from radar_node.baseline.file import Baseline, RadarBaseline
 from radar_node.commissioning.aiming import take_bearing
-from radar_node.commissioning.learning import sensitivity_db
+from radar_node.commissioning.learning import sensitivity_db, without_watch
 from radar_node.detector import Detector
-from radar_node.dsp.antenna import relative_amplitude
 from radar_node.dsp.spectra import Spectra, taper
 from radar_node.jit.compiled import Reals
 
@@ -46,7 +45,7 @@ def measure(
         turn_deg=bearing.turn_deg,
         imbalance_db=float(np.ptp(20 * np.log10(abs(calibration.corrections)))),
         sensitivity_db=sensitivity_db(radar, learnt),
-        borne_db=_noise_borne(Detector(site, radar, baseline), learnt, samples),
+        borne_db=_noise_borne(Detector(without_watch(site), radar, baseline), learnt, samples),
     )
 
 
@@ -67,7 +66,8 @@ def _profile(site: Site, radar: Radar, learnt: RadarBaseline, radar_constant: fl
     shown = (ranges_m > 0) & (ranges_m < 1.4 * farthest_m)
     profiles, ranges_m = learnt.profiles[..., np.flatnonzero(shown)], ranges_m[shown]
     smallest = (
-        site.zone.min_obstacle_rcs_m2 * (radar_constant * relative_amplitude(radar, ranges_m, 0.0)) ** 2
+        site.zone.min_obstacle_rcs_m2
+        * (radar_constant * unit_amplitude(radar, frame_format, ranges_m, 0.0)) ** 2
     )
     powers = np.mean(abs(profiles.mean(0)) ** 2, axis=0), profiles.var(axis=0).mean(axis=0), smallest
     return Profile(

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from msgspec.structs import replace
 
 from crossing.errors import InputError
 from crossing.frame import Frame, FrameFormat
 from crossing.recording.sigmf import check_format
 from crossing.site import Radar, Site
 from crossing.verdict import CellState, Verdict
-from radar_node.baseline.calibration import Reference, calibrate, find_reference, range_m
+from radar_node.baseline.calibration import Reference, calibrate, find_reference, range_m, unit_amplitude
 from radar_node.baseline.file import Baseline, RadarBaseline, site_survey
 from radar_node.detector import Detector
-from radar_node.dsp.antenna import relative_amplitude
 from radar_node.dsp.spectra import Spectra, profile_noise_ratio
 from radar_node.health.frame_checks import MAX_CLIPPED_SHARE
 from radar_node.jit.compiled import Complexes, Reals
@@ -63,16 +63,23 @@ def commission(site: Site, surveys: Sequence[Survey]) -> Baseline:
     """Raises `InputError`, naming the recording and the cause, unless the result would clear every survey."""
     if not 1 <= len(surveys) <= MAX_RECORDINGS:
         raise InputError(f"commissioning takes 1 to {MAX_RECORDINGS} recordings, not {len(surveys)}")
-    radars, trials = {}, {}
+    radars, trials, unwatched = {}, {}, without_watch(site)
     for radar in site.radars:
         spectra, takes = _read(radar, surveys)
         _check_agreement(takes)
         _check_range(radar, spectra.format, takes)
-        _check_each_against_the_rest(site, radar, spectra, takes)
+        _check_each_against_the_rest(unwatched, radar, spectra, takes)
         radars[radar.id], trials[radar.id] = _combine(spectra, takes), takes
     baseline = Baseline(site_survey(site), radars)
-    _check_proof(site, baseline, trials)
+    _check_proof(unwatched, baseline, trials)
+    if site.voting.observe_s:
+        _check_stillness(site, baseline)
     return baseline
+
+
+def without_watch(site: Site) -> Site:
+    """The site without `observe_s`, on which a few frames are enough to try the baseline."""
+    return replace(site, voting=replace(site.voting, observe_s=0.0))
 
 
 def sensitivity_db(radar: Radar, baseline: RadarBaseline) -> float:
@@ -81,7 +88,7 @@ def sensitivity_db(radar: Radar, baseline: RadarBaseline) -> float:
     It rests on the reflector's `rcs_m2`, so a figure far from the radar's own betrays a wrong one.
     """
     calibration = calibrate(radar, baseline.format, baseline.profiles.mean(0))
-    echo = calibration.radar_constant * float(relative_amplitude(radar, 8.0, 0.0))
+    echo = calibration.radar_constant * float(unit_amplitude(radar, baseline.format, 8.0, 0.0))
     chirps = baseline.format.waveform.chirps_per_frame
     noise = float(baseline.noise.mean()) * profile_noise_ratio(baseline.format) * chirps / _HANN_BINS
     return 10 * math.log10(echo**2 / noise)
@@ -239,6 +246,20 @@ def _check_proof(site: Site, baseline: Baseline, trials: Mapping[str, list[_Take
             f"no radar can prove {len(doubtful)} cells empty, such as the one at ({x:.1f}, {y:.1f}): noise or "
             "unsteady clutter there is too near the smallest obstacle's echo; check that the crossing was "
             "empty and still, and each reference's rcs_m2, or move a radar nearer"
+        )
+
+
+def _check_stillness(site: Site, baseline: Baseline) -> None:
+    """Where the empty crossing itself moves as much as a chest, no radar could ever rule one out."""
+    watches = (Detector(site, radar, baseline).breathing for radar in site.radars)
+    if deaf := np.flatnonzero(
+        ~np.any([watch.provable_cells() for watch in watches if watch], axis=0)
+    ).tolist():
+        x, y = site.zone.cells[deaf[len(deaf) // 2]].centre_m
+        raise InputError(
+            f"no radar can rule out breathing in {len(deaf)} cells, such as the one at ({x:.1f}, {y:.1f}): "
+            "something moved slowly there, or the noise is too high; check that the crossing was empty and "
+            "that the masts stand firm, or move a radar nearer"
         )
 
 

@@ -11,10 +11,18 @@ import numpy as np
 
 from radar_node.baseline.file import RadarBaseline
 from radar_node.detection import thresholds
-from radar_node.detection.cell_test import PROBABLE, UNPROVEN, Background, Image, read_image
+from radar_node.detection.cell_test import (
+    PROBABLE,
+    PROVEN,
+    UNPROVEN,
+    Background,
+    Image,
+    cell_grades,
+    read_image,
+)
 from radar_node.detection.clutter_model import ClutterModel, point_noise, principal_snapshots
 from radar_node.detection.imaging import Imager
-from radar_node.jit.compiled import Complexes, Reals
+from radar_node.jit.compiled import Complexes, Mask, Reals
 
 MAX_ROUNDS = 10
 MAX_LOST_FRAMES = 2
@@ -91,6 +99,15 @@ class Breathing:
         """The image if these samples were the next frame. Nothing is learnt from them."""
         return None if self._free is None else self._measure(self._shifted(standing))[0]
 
+    def provable_cells(self) -> Mask:
+        """Those in which a chest would show above the noise and the wander of the commissioning."""
+        grid = self._model.grid
+        threshold = self._threshold_over(
+            self._floor, np.zeros_like(self._floor), self._share * self._model.noise
+        )
+        grades = np.where(threshold < 2 * self._chest, PROVEN, UNPROVEN).astype(np.uint8).ravel()
+        return np.asarray(cell_grades(grades, grid.members, grid.starts, grid.watched) == PROVEN)
+
     def echo_at(self, point: int) -> Complexes:
         """One point's complex amplitude in each frame watched, with the other slow echoes nulled."""
         grid = self._model.grid
@@ -118,10 +135,13 @@ class Breathing:
         first = first / np.linalg.norm(first)
         second = second - first * np.vdot(first, second)
         self._common = np.stack([first, second / np.linalg.norm(second)], 1)
-        background = self._background.expected(clutter, self._local) + np.float32(point_noise(self._noise))
-        self._threshold = thresholds.LIFE_M2 * grid.unit + thresholds.LIFE_CLUTTER_FACTOR * background
+        self._threshold = self._threshold_over(clutter, self._local, self._noise)
         self._deaf = np.flatnonzero(~(self._threshold < 2 * self._chest))
         self._frames_since_fit = 0
+
+    def _threshold_over(self, clutter: Reals, local: Reals, noise: Reals) -> Reals:
+        background = self._background.expected(clutter, local) + np.float32(point_noise(noise))
+        return thresholds.LIFE_M2 * self._model.grid.unit + thresholds.LIFE_CLUTTER_FACTOR * background
 
     def _measure(self, history: Complexes) -> tuple[Image, Reals]:
         sides = self._imager.sides(self._snapshots(history))

@@ -54,7 +54,7 @@ def retraces_an_arc(echo: Complexes) -> bool:
         return False
     radii, phase_rad = abs(echo - centre), _blurred(np.unwrap(np.angle(echo - centre)), 1.0)
     span_rad, travel_rad = np.ptp(phase_rad), abs(np.diff(phase_rad)).sum()
-    is_clean = radii.std() < 0.018 * min(span_rad, math.pi) * radii.mean()
+    is_clean = radii.std() < 0.018 * min(float(span_rad), math.pi) * radii.mean()
     return bool(is_clean and span_rad > 1.5 and travel_rad > 2 * span_rad)
 
 
