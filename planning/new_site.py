@@ -17,6 +17,9 @@ from planning.proposal import propose
 
 ROAD_DEG = 90.0
 PORT_FOLDER = "/dev/lxradar"
+OBSERVE_S = 4.0
+BEST_MAKE = "tinyrad-2tx"
+"""A TinyRad whose two transmitters take turns, which doubles its aperture."""
 
 _FRAMES = {"chirps_per_frame": 16, "frame_interval_s": 0.1}
 RADAR_MAKES: dict[str, dict[str, Any]] = {
@@ -48,16 +51,29 @@ RADAR_MAKES: dict[str, dict[str, Any]] = {
 }
 _TINYRAD_CHIRPS_US = ((256, 400), (192, 250), (448, 500), (640, 800), (128, 250))
 """Sweep and interval. A TinyRad may chirp between its frames, so no two can share a slope."""
+RADAR_MAKES[BEST_MAKE] = RADAR_MAKES["tinyrad"] | {
+    "transmitters": 2,
+    "tx_spacing_m": 0.018654,
+    "waveform": RADAR_MAKES["tinyrad"]["waveform"] | {"chirps_per_frame": 8},
+}
+_TWO_TRANSMITTER_CHIRPS_US = ((256, 800), (192, 500), (320, 800), (128, 500), (448, 1000))
 BOARD_MAKES: dict[str, dict[str, Any]] = {"dcon": {}, "waveshare": {"baud": 57600, "relay": 4}}
 
 
 def new_site(
-    name: str, width_m: float, depth_m: float, skew_deg: float, radars: Sequence[str], boards: Sequence[str]
+    name: str,
+    width_m: float,
+    depth_m: float,
+    skew_deg: float,
+    radars: Sequence[str],
+    boards: Sequence[str],
+    observe_s: float = OBSERVE_S,
 ) -> Site:
     """The road runs along y, with its left edge on x = 0. The masts and reflectors are proposed."""
+    radars = radars or [BEST_MAKE] * 4
     rise_m = round(width_m * math.tan(math.radians(skew_deg)), 2)
     corners = [(0.0, 0.0), (width_m, rise_m), (width_m, round(rise_m + depth_m, 2)), (0.0, depth_m)]
-    settings = [_settings(make, radars[:index].count(make)) for index, make in enumerate(radars)]
+    settings = [_settings(make, radars[:index]) for index, make in enumerate(radars)]
     waveform = settings[0]["waveform"]
     unplaced = {"position_m": (0, 0), "boresight_deg": 0, "reference": {"position_m": (0, 0), "rcs_m2": 1}}
     document = {
@@ -68,9 +84,10 @@ def new_site(
         "radar": [
             {key: value for key, value in settings[number - 1].items() if value != waveform}
             | unplaced
-            | {"id": f"radar-{number}", "driver": make, "port": f"{PORT_FOLDER}/radar-{number}"}
+            | {"id": f"radar-{number}", "driver": _driver(make), "port": f"{PORT_FOLDER}/radar-{number}"}
             for number, make in enumerate(radars, 1)
         ],
+        "voting": {"observe_s": observe_s},
         "board": {
             channel: {"driver": make, "port": f"{PORT_FOLDER}/board-{channel}", **BOARD_MAKES[make]}
             for channel, make in zip("ab", boards, strict=True)
@@ -85,11 +102,16 @@ def new_site(
     return site
 
 
-def _settings(make: str, earlier: int) -> dict[str, Any]:
-    """Of a radar that follows `earlier` others of its make."""
+def _driver(make: str) -> str:
+    return make.partition("-")[0]
+
+
+def _settings(make: str, earlier: Sequence[str]) -> dict[str, Any]:
+    """Of a radar that follows others of these makes."""
     settings = RADAR_MAKES[make]
-    if make != "tinyrad":
+    if _driver(make) != "tinyrad":
         return settings
-    sweep_us, interval_us = _TINYRAD_CHIRPS_US[earlier % len(_TINYRAD_CHIRPS_US)]
+    chirps_us = _TWO_TRANSMITTER_CHIRPS_US if make == BEST_MAKE else _TINYRAD_CHIRPS_US
+    sweep_us, interval_us = chirps_us[list(map(_driver, earlier)).count("tinyrad") % len(chirps_us)]
     chirp = {"samples_per_chirp": sweep_us, "sweep_s": sweep_us / 1e6, "chirp_interval_s": interval_us / 1e6}
     return settings | {"waveform": settings["waveform"] | chirp}

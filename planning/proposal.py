@@ -83,6 +83,8 @@ def _moving(site: Site, layout: Sequence[_Option]) -> float:
 
 def _mountings(ground: Ground, radar: Radar, corner: tuple[int, int], second: bool) -> Iterator[Radar]:
     from_road_m = (FROM_ROAD_M[-1] + POST_SPACING_M,) if second else FROM_ROAD_M
+    if radar.transmitters > 1:
+        from_road_m = from_road_m[:1]
     for road_m in from_road_m:
         mast = ground.corner(corner[0], road_m, corner[1], MAST_BACK_M)
         rays = ground.road.corners - mast

@@ -40,6 +40,9 @@ _KEYS = {
     "range_offset_m": "subtracted from every range",
     "port": "deploy/70-lxradar.rules gives these stable names",
     "mirrored": "true if it hangs upside down",
+    "height_m": "of the antenna and its reflector, above the road",
+    "transmitters": "two take turns, and double the aperture",
+    "tx_spacing_m": "between them",
     "baud": "set the board itself to this",
     "checksum": "DCON only, as are the last two keys",
     "watchdog_s": "the board drops its relay after this much silence",
@@ -50,9 +53,10 @@ _KEYS = {
     "other_relay_input": "one of the other channel's relay",
     "window_s": "clear comes within this time of the request, or not at all",
     "clear_frames": "empty frames in a row that each radar must give",
+    "observe_s": "the zone is watched this long for breathing before a clear",
     "obstacle_hold_s": "an obstacle blocks for this long after it was last seen",
 }
-_ALWAYS = {"min_obstacle_rcs_m2", "driver"}
+_ALWAYS = {"min_obstacle_rcs_m2", "driver", "height_m"}
 """Written out even at their defaults, since they must be chosen and not inherited."""
 _COLUMN = 40
 

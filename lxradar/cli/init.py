@@ -15,7 +15,7 @@ Radars = Annotated[
     typer.Option(
         "--radar",
         metavar="MAKE",
-        help="position2go or tinyrad, once for each radar. Default: two of the first.",
+        help="position2go, tinyrad or tinyrad-2tx, once for each radar. Default: as few of the last as will do.",
     ),
 ]
 Boards = Annotated[
@@ -36,6 +36,9 @@ def init(
     skew_deg: Annotated[float, typer.Option(help="Of the railway from square, counter-clockwise.")] = 0.0,
     radars: Radars = None,
     boards: Boards = None,
+    observe_s: Annotated[
+        float, typer.Option(help="How long to watch for breathing; 0 for not at all.")
+    ] = 4.0,
     force: Annotated[bool, typer.Option("--force", help="Replace the file.")] = False,
 ) -> None:
     """Write a commented site file, with places proposed for the radars and reflectors."""
@@ -49,13 +52,15 @@ def init(
         ("width-m", width_m, 1, 30),
         ("depth-m", depth_m, 1, 30),
         ("skew-deg", skew_deg, -45, 45),
+        ("observe-s", observe_s, 0, 7),
     ):
         if not least <= value <= most:
             raise InputError(f"--{option} {value:g} is not between {least} and {most}")
-    radars, boards = _makes("--radar", radars, RADAR_MAKES, 8), _makes("--board", boards, BOARD_MAKES, 2)
+    radars = _makes("--radar", radars, RADAR_MAKES, 8) if radars else []
+    boards = _makes("--board", boards, BOARD_MAKES, 2)
     name = (name or site_path.stem).encode(errors="replace").decode()
     try:
-        site = new_site(name, width_m, depth_m, skew_deg, radars, boards)
+        site = new_site(name, width_m, depth_m, skew_deg, radars, boards, observe_s)
         for radar in site.radars:
             front_end_for(site, radar)
     except InputError as error:
@@ -63,7 +68,7 @@ def init(
     with replace_atomically(site_path) as stream:
         stream.write(site_file_text(site).encode())
     print(
-        f"{site_path}: {len(radars)} radars over a zone of {width_m:g} m by {depth_m:g} m; see it with lxradar plan"
+        f"{site_path}: {len(site.radars)} radars over a zone of {width_m:g} m by {depth_m:g} m; see it with lxradar plan"
     )
 
 

@@ -117,3 +117,8 @@ def test_bad_arguments_are_refused_and_lose_nothing(cli, configs, tmp_path):
         assert (status, output) == (2, "")
         assert cause in errors
     assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(notes, "keep me")]
+
+
+def test_recommended_site_is_what_init_writes(cli, configs, tmp_path):
+    assert cli("init", path := tmp_path / "recommended.toml")[0] == 0
+    assert path.read_text() == (configs / "recommended.toml").read_text()

@@ -17,7 +17,18 @@ import pytest
 PATIENCE_S = 300
 """Enough to compile the kernels on a slow machine."""
 SHORTER = {
-    "init": ["--width-m", "2", "--depth-m", "1.2", "--radar", "tinyrad", "--board", "waveshare"],
+    "init": [
+        "--width-m",
+        "2",
+        "--depth-m",
+        "1.2",
+        "--radar",
+        "tinyrad",
+        "--board",
+        "waveshare",
+        "--observe-s",
+        "0",
+    ],
     "doctor": ["--seconds", "1"],
     "aim": ["--seconds", "0.3"],
     "record": ["--seconds", "1.1"],
