@@ -134,7 +134,7 @@ class Detector:
             return self._blind(fault, reflector_db=sight.reflector_db)
 
         grades = np.minimum(image.grades, UNPROVEN if fault else PROVEN)
-        suspect = self._is_suspect(image)
+        suspect = self._is_suspect(image) or echoes.is_masked(image)
         if self.breathing:
             slow_image = None
             if plain:  # time with an obstacle in view shows nothing of what is left behind

@@ -29,6 +29,8 @@ MAX_LOST_FRAMES = 2
 """A lost frame is no time watched, so the watch reaches further back. With more, it could reach beyond the scan."""
 _SETTLING_ROUNDS = 5
 _REFIT_FRAMES = 5
+_LEAST_GAIN = 0.25
+"""Near the mast a chest lies below the beam, and the threshold follows it down this far."""
 _LEAST_WANDER, _MOST_WANDER = 1e-4, 0.1
 
 
@@ -50,8 +52,10 @@ class Breathing:
         self._ramp = np.repeat(np.linspace(-1, 1, len(model.misfit), dtype=np.float32), model.noise.size)
         self._misfit = 1e-3 * model.misfit
         self._floor = self._learn_wander(baseline)
-        self._chest = thresholds.CHEST_M2 * grid.unit * grid.elevation_gain(thresholds.CHEST_HEIGHT_M)
-        self._matters = np.where(grid.guarded, thresholds.LIFE_M2 * grid.unit, np.inf)
+        low = grid.elevation_gain(thresholds.CHEST_HEIGHT_M)
+        self._chest = thresholds.CHEST_M2 * grid.unit * low
+        self._life = thresholds.LIFE_M2 * grid.unit * np.maximum(low, _LEAST_GAIN)
+        self._matters = np.where(grid.guarded, self._life, np.inf)
         self._history = np.zeros((self._frames, model.responses.dimensions), np.complex64)
         self.restart()
 
@@ -141,7 +145,7 @@ class Breathing:
 
     def _threshold_over(self, clutter: Reals, local: Reals, noise: Reals) -> Reals:
         background = self._background.expected(clutter, local) + np.float32(point_noise(noise))
-        return thresholds.LIFE_M2 * self._model.grid.unit + thresholds.LIFE_CLUTTER_FACTOR * background
+        return self._life + thresholds.LIFE_CLUTTER_FACTOR * background
 
     def _measure(self, history: Complexes) -> tuple[Image, Reals]:
         sides = self._imager.sides(self._snapshots(history))

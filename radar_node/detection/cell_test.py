@@ -21,7 +21,10 @@ SURPRISE = 3.0
 """A point that shows this many times the power that the image allows it has not been fitted yet."""
 _FEWEST_LANDMARKS = 8
 """Fewer are filled up with unchanged ones, so that no obstacle can pass for a change of the whole surface."""
-_MEDIAN_OVER_MEAN = 0.5
+_SPILL = 0.2
+"""The share of the clutter just outside the zone that the image may misplace into it."""
+_WINSORISED = 0.75
+"""What is left of a mean once the few largest values, which may be obstacles, are cut down to the next."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,11 +57,13 @@ class Background:
     def __init__(self, model: ClutterModel) -> None:
         grid = model.grid
         self._everywhere = np.ones(grid.shape, np.bool_)
+        self._spill = np.where(grid.guarded, np.float32(1), np.float32(_SPILL))
         self._landmarks = model.landmarks
         self._fixed = neighbourhood(model.power, grid.guarded).ravel()[model.landmarks]
         weights = np.sqrt(self._fixed / grid.unit.ravel()[model.landmarks])
         spare = max(_FEWEST_LANDMARKS - weights.size, 0)
         self._weights = np.append(weights, np.full(spare, weights.mean() if weights.size else 1.0))
+        self._weights /= self._weights.sum()
         self._ratios = np.zeros(self._weights.size)
         # Rain fills the beam, so its echo falls with the square of the range and not with the fourth power.
         self._rain = np.asarray(grid.unit * grid.ranges_m[:, None].clip(0.1) ** 2, np.float32)
@@ -69,16 +74,16 @@ class Background:
     def surface_change(self, local: Reals) -> float:
         """The power by which the surface's echoes typically differ from the map, as a share of their own."""
         self._ratios[: self._fixed.size] = local.ravel()[self._landmarks] / self._fixed
-        order = np.argsort(self._ratios)
-        sums = np.cumsum(self._weights[order])
-        return float(self._ratios[order[np.searchsorted(sums, sums[-1] / 2)]]) / _MEDIAN_OVER_MEAN
+        ceiling = np.sort(self._ratios)[-2 - self._ratios.size // 12]
+        return float(np.minimum(self._ratios, ceiling) @ self._weights) / _WINSORISED
 
     def expected(self, clutter: Reals, local: Reals) -> Reals:
         """In each point's neighbourhood: the clutter's variance, and rain or snow in the air."""
         levels = local.ravel()[self._points] / self._rain_there
         middle = levels.size // 2
         return np.asarray(
-            neighbourhood(clutter, self._everywhere) + np.partition(levels, middle)[middle] * self._rain
+            neighbourhood(clutter * self._spill, self._everywhere)
+            + np.partition(levels, middle)[middle] * self._rain
         )
 
 

@@ -17,7 +17,7 @@ from radar_node.detection.polar_grid import PolarGrid
 from radar_node.dsp.spectra import profile_noise_ratio
 from radar_node.jit.compiled import Complexes, Indices, Reals
 
-_JITTER_WEIGHT, _DRIFT_WEIGHT = 30.0, 10.0
+_JITTER_WEIGHT, _DRIFT_WEIGHT = 300.0, 10.0
 """Echoes change one by one from frame to frame and from day to day, which tells apart those that share a beam."""
 _MOST_SNAPSHOTS = 32
 _MISFIT_SHARE = 1e-5
@@ -102,7 +102,8 @@ def learn_clutter(site: Site, radar: Radar, baseline: RadarBaseline) -> ClutterM
     every = np.hstack(
         [means.mean(0).reshape(-1, 1), _JITTER_WEIGHT**0.5 * jitter, _DRIFT_WEIGHT**0.5 * drift]
     )
-    support = imager.fit(every, (1 + _JITTER_WEIGHT) * mean_noise, misfit, imager.first_guess(every), 24)
+    rounds = min(max(200 // noise.size, 24), 100)  # a small array tells echoes apart only slowly
+    support = imager.fit(every, (1 + _JITTER_WEIGHT) * mean_noise, misfit, imager.first_guess(every), rounds)
     imager.weigh(support, mean_noise, misfit)
     days = _aligned([_resolve(imager, support, mean) for mean in means], support, grid)
     first = ClutterMap(np.mean([day.amplitudes for day in days], 0), np.mean([day.rest for day in days], 0))

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_node.detection import thresholds
-from radar_node.detection.cell_test import UNPROVEN, Background, Image, read_image
+from radar_node.detection.cell_test import PROVEN, UNPROVEN, Background, Image, read_image
 from radar_node.detection.clutter_model import ClutterModel, point_noise
-from radar_node.detection.imaging import Imager
+from radar_node.detection.imaging import Imager, neighbourhood
 from radar_node.detection.moving_targets import Slices
 from radar_node.detection.registration import SURFACE, Registration
 from radar_node.jit.compiled import Complexes, Reals
@@ -23,7 +23,8 @@ _REFIT_FRAMES = 10
 _SEARCH_FRAMES = 10
 LEAST_CHANGE, MOST_CHANGE = 0.005, 1.0
 """The bounds of the surface's change, as a share of its echoes' power."""
-_STRUCTURE_CHANGE = 0.01
+_LEAST_STRUCTURE_CHANGE, _MOST_STRUCTURE_CHANGE = 0.01, 0.1
+"""What stands beside the zone is taken to age with the surface, but no snow lies on its face."""
 _MATTERS = 1.0 * thresholds.SUSPECT_SHARE
 _POOR_FIT = 0.15
 
@@ -44,8 +45,13 @@ class NewEchoes:
         self._proof = self._smallest * grid.elevation_gain(thresholds.OBSTACLE_HEIGHT_M)
         self._matters = np.where(grid.guarded, _MATTERS * self._smallest, np.inf)
         self._surface = model.power * grid.guarded
-        self._least = np.maximum(model.variance, _STRUCTURE_CHANGE * model.power * ~grid.guarded)
+        self._structure = model.power * ~grid.guarded * (model.reflector == 0)
+        self._least = np.maximum(model.variance, _LEAST_STRUCTURE_CHANGE * model.power * ~grid.guarded)
         self._least[grid.leakage] += model.power[grid.leakage]
+        shares = np.array(thresholds.MAX_SUSPECT_SHARES, np.float32)[(grid.watchers - 1).clip(0, 3)]
+        self._cap = np.where(grid.in_zone, shares * self._smallest, np.inf)
+        self._approach = ~grid.guarded & (grid.edge_m < thresholds.STOP_LINE_M) & ~grid.leakage[:, None]
+        self._approach &= model.reflector == 0
         self.restart()
 
     def restart(self) -> None:
@@ -92,6 +98,17 @@ class NewEchoes:
         """The image of samples that are no part of the stream. Nothing is learnt from them."""
         return self._measure(slices).image
 
+    def is_masked(self, image: Image) -> bool:
+        """Whether an echo just outside the zone may be, or hide, an obstacle inside."""
+        grid = self._model.grid
+        unproven = (image.grades.reshape(grid.shape) < PROVEN) & grid.in_zone
+        if not unproven.any():
+            return False
+        fixed = self._variance - self._free
+        new = neighbourhood(self._free - thresholds.CLUTTER_FACTOR * fixed, self._approach) * self._approach
+        least = thresholds.MASKING_SHARE * self.sizing * self._smallest
+        return bool((unproven & (new.max(axis=1, keepdims=True) > least)).any())
+
     def _is_plain(self, image: Image) -> bool:
         return any(echo.power > self._smallest.item(echo.point) for echo in image.echoes)
 
@@ -122,7 +139,8 @@ class NewEchoes:
 
     def _weigh(self) -> None:
         model, registration = self._model, self.registration
-        clutter = np.maximum(self._least, np.float32(self.surface_change) * self._surface)
+        aged = np.float32(min(self.surface_change, _MOST_STRUCTURE_CHANGE)) * self._structure
+        clutter = np.maximum(self._least, aged + np.float32(self.surface_change) * self._surface)
         self._variance = clutter + self._free
         self._divisors = (1 / registration.gains).astype(np.complex64)
         noise = self._noise * np.float32(self._snapshots / registration.gain**2)
@@ -135,8 +153,8 @@ class NewEchoes:
         smallest = np.float32(self.sizing) * self._smallest
         background = self._background.expected(clutter, self._local) + np.float32(point_noise(noise))
         self._threshold = np.minimum(
-            thresholds.SUSPECT_SHARE * smallest + thresholds.CLUTTER_FACTOR * background,
-            thresholds.MAX_SUSPECT_SHARE * smallest + thresholds.CLUTTER_FACTOR * point_noise(noise),
+            np.hypot(thresholds.SUSPECT_SHARE * smallest, thresholds.CLUTTER_FACTOR * background),
+            np.float32(self.sizing) * self._cap + thresholds.CLUTTER_FACTOR * point_noise(noise),
         )
         self._sized_proof = np.float32(self.sizing) * self._proof
 

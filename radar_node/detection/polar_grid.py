@@ -32,7 +32,7 @@ class PolarGrid:
         self.radar, self.format = radar, frame_format
         waveform = frame_format.waveform
         cells, plan_m = _sample_cells(site.zone)
-        ranges_m, azimuths_deg = self._polar(plan_m)
+        ranges_m, azimuths_deg = self._polar(plan_m, radar)
         nearest_m, farthest_m = site.reach_m(radar, frame_format.real)
         visible = (ranges_m >= nearest_m) & (ranges_m <= farthest_m) & (abs(azimuths_deg) <= _FRONT_DEG)
         self.watched: Mask = np.ones(len(site.zone.cells), np.bool_)
@@ -72,13 +72,15 @@ class PolarGrid:
         self.starts: Indices = np.searchsorted(owners, np.arange(self.watched.size + 1))
         """Cell c consists of the flattened points `members[starts[c]:starts[c + 1]]`."""
         self._locate(site.zone, points, azimuths_deg)
+        self.watchers: Indices = np.sum([self._seen_by(site, other) for other in site.radars], axis=0)
+        """How many of the site's radars have each point in their beam and reach."""
         amplitudes = unit_amplitude(radar, frame_format, self.ranges_m[:, None], self.azimuths_deg)
         self.unit: Reals = ((calibration.radar_constant * amplitudes) ** 2).astype(np.float32)
         """The power of 1 m² at each point, level with the antenna, at the gain of the commissioning."""
 
     def nearest(self, plan_m: ArrayLike) -> Indices:
         """The flattened points nearest to places x + jy."""
-        return self._nearest(*self._polar(np.asarray(plan_m)))
+        return self._nearest(*self._polar(np.asarray(plan_m), self.radar))
 
     def around(self, place_m: complex, across_m: float, along_m: float = 0.0) -> Indices:
         """The flattened points about a place, within these distances across and along the line of sight."""
@@ -116,8 +118,14 @@ class PolarGrid:
         angles_deg = np.degrees(np.arctan2(self.radar.height_m - height_m, self.ranges_m.clip(0.1)))
         return np.asarray(0.25 ** ((2 * angles_deg[:, None] / ELEVATION_BEAMWIDTH_DEG) ** 2), np.float32)
 
-    def _polar(self, plan_m: Complexes) -> tuple[Reals, Reals]:
-        radar = self.radar
+    def _seen_by(self, site: Site, radar: Radar) -> Indices:
+        ranges_m, azimuths_deg = self._polar(self.plan_m, radar)
+        nearest_m, farthest_m = site.reach_m(radar)
+        seen = (nearest_m <= ranges_m) & (ranges_m <= farthest_m) & (abs(azimuths_deg) <= radar.half_view_deg)
+        return np.asarray(seen, np.int64)
+
+    @staticmethod
+    def _polar(plan_m: Complexes, radar: Radar) -> tuple[Reals, Reals]:
         offsets = (plan_m - complex(*radar.position_m)) * np.exp(-1j * math.radians(radar.boresight_deg))
         return abs(offsets), np.degrees(np.angle(offsets))
 

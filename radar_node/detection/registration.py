@@ -20,7 +20,7 @@ MAX_SHIFT_M = 0.008
 """A mast that has moved further is not found again, and its radar holds the train."""
 _SHIFT_STEP_RAD = 0.5
 _LEAST_COHERENCE = 0.5
-_BETTER = 1.15
+_BETTER = 0.7
 
 SIDEWAYS, AHEAD, TILT, SURFACE, REFLECTOR = range(5)
 """The terms that follow the channels' gains. The first two are in radians, and the last is complex."""
@@ -92,7 +92,9 @@ class Registration:
         match = self._best(samples, noise, 0.0)
         if abs(turn) > 2 * _TURN_SPREAD:
             turned = self._best(samples, noise, turn)
-            if turned.coherence > max(_BETTER * match.coherence, 1.4 * _LEAST_COHERENCE):
+            if turned.coherence > 1.4 * _LEAST_COHERENCE and 1 - turned.coherence < _BETTER * (
+                1 - match.coherence
+            ):
                 match = turned
         if match.coherence < _LEAST_COHERENCE:  # as under snow, which leaves only the reflector as it was
             gain = complex(ratios.mean())

@@ -5,10 +5,15 @@ for one radar, so the thresholds lie as far below it as birds and the clutter al
 """
 
 SUSPECT_SHARE = 0.09
-CLUTTER_FACTOR = 12.0
+CLUTTER_FACTOR = 14.0
 """A new echo is suspect above this share, plus this many times what clutter, rain and noise put there."""
-MAX_SUSPECT_SHARE = 0.7
-"""However unsteady the clutter, an echo of this share is suspect. More drift holds trains, and hides no more."""
+MAX_SUSPECT_SHARES = (0.25, 0.25, 0.45, 0.65)
+"""However unsteady the clutter, an echo of this share is suspect, so more drift holds trains and hides no more.
+It goes by how many radars watch the point, one to four or more: with one of them shadowed, the rest must do."""
+MASKING_SHARE = 0.5
+STOP_LINE_M = 2.0
+"""A new echo of this share short of the stop line is suspect, if it leaves part of the zone unproven at its range.
+A small array cannot tell it from an obstacle whose echo has merged with a lorry's or a boom's."""
 BLOCKING_SHARE = 0.45
 BLOCKING_FACTOR = 1.5
 """An echo of this share, and of this many times the suspect level, is an obstacle at once."""

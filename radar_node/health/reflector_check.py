@@ -29,11 +29,12 @@ SCREENED_DB = 12.0
 """The surface's echoes against the rest."""
 MAX_IMBALANCE_DB = 6.0
 MAX_TURN_DEG = 4.0
-MAX_BEND_DEG = 3.0
+MAX_BEND_DEG = 2.5
 MAX_SHIFT_BINS = 0.2
 """How far the reflector may move, in azimuth and in range."""
 MAX_PAIR_MISMATCH = 0.15
 """Of two coinciding channels, in most range bins: 0 if they agree, and 1 if they have nothing in common."""
+_TWIN = 0.5
 _PLANE_WAVE = 0.003
 _TRAFFIC_BINS, _TRAFFIC_SHARE = 8.0, 0.0025
 """Echoes this near the reflector, with this share of its power, may have others right on it."""
@@ -62,7 +63,7 @@ class ReflectorCheck:
         self._expected, slant = self._probes @ self._usual
         self._usual_shift = (np.vdot(self._expected, slant) / np.vdot(self._expected, self._expected)).real
         apart = abs(grid.positions - model.calibration.position)
-        self._traffic_rows = (apart > 1) & (apart < _TRAFFIC_BINS)
+        self._traffic_rows = (apart > 1.5) & (apart < _TRAFFIC_BINS)
         self._pair = coinciding_channels(grid.format) or (0, 0)
         self._noise = float(model.noise.mean())
         self._receivers = grid.format.receivers
@@ -99,7 +100,8 @@ class ReflectorCheck:
             return Sight(Reason.RADAR_TURNED, gain, level_db)
         if clutter_db > MAX_GAIN_DB and echoes.surface_power > 0.5:
             return Sight(Reason.GAIN_HIGH, gain, level_db)
-        if self._is_displaced(ratios, raw, slant, echoes):
+        # The second case is an echo as strong as the reflector in its range bin, and none in its place.
+        if self._is_displaced(ratios, raw, slant, echoes) or registration.reflector < _TWIN * seen:
             return Sight(Reason.REFLECTOR_DISPLACED, gain, level_db)
         if not level_db > max(clutter_db - DIMMED_DB, -MAX_LOSS_DB):
             return Sight(lost, max(gain, 1.0), level_db, maybe_shadow=True)
@@ -114,7 +116,10 @@ class ReflectorCheck:
         levers_rad = self._model.grid.levers_rad
         bend = sine_of(ratios, self._model.grid)
         shift = np.vdot(raw, slant).real / (np.vdot(raw, raw).real + 1e-30) - self._usual_shift
-        if abs(bend) < math.sin(math.radians(MAX_BEND_DEG)) and abs(shift) < MAX_SHIFT_BINS:
+        if (
+            abs(bend + echoes.registration.turn) < math.sin(math.radians(MAX_BEND_DEG))
+            and abs(shift) < MAX_SHIFT_BINS
+        ):
             return False
         straightened = ratios * np.exp(1j * bend * levers_rad)
         power = abs(straightened.mean()) ** 2
