@@ -61,8 +61,6 @@ def contents_for(site: Site, baseline: Baseline) -> file.Baseline:
     """What the signal chain needs of a baseline, once that is known to be this site's."""
     check_type("site", site, Site, "load_site")
     check_type("baseline", baseline, Baseline, _SOURCE)
-    current = file.site_survey(site)
-    for key, value in baseline._contents.survey.items():
-        if current.get(key) != value:
-            raise InputError(f"baseline: was made for another site: {key} differs; commission this site")
+    if difference := file.survey_difference(baseline._contents.survey, site):
+        raise InputError(f"baseline: was made for another site: {difference}; commission this site")
     return baseline._contents

@@ -9,10 +9,10 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -23,9 +23,13 @@ from crossing.frame import FrameFormat
 from crossing.site import Site
 from radar_node.jit.compiled import Complexes, Indices, Reals
 
-BASELINE_FORMAT = 1
+BASELINE_FORMAT = 2
+MAX_EXTENSIONS = 16
 MAX_BASELINE_BYTES = 512 << 20
 _ARRAYS = ("images", "noise", "profiles", "recordings", "moving_mean", "moving_variance")
+_HEIGHT = "height_m"
+_LATER_KEYS = {_HEIGHT: 0.75, "transmitters": 1, "tx_spacing_m": None}
+"""What a survey means by leaving out these keys of a radar, as the first baselines all did."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,24 +53,59 @@ class RadarBaseline:
     """`[closure, receiver, range bin]`: the mean standing echoes of later closures, at about the first's gain."""
 
 
+class Provenance(msgspec.Struct, frozen=True):
+    """Of one extension."""
+
+    source: str
+    recorded: str
+    """When the closure began, or nothing if its recording is undated."""
+    samples_digest: str
+    time: str
+    user: str
+    reason: str
+    extended: str
+    """The digest of the baseline before. Closures that were added together have the same."""
+
+
 @dataclass(frozen=True, eq=False)
 class Baseline:
     survey: Mapping[str, Any]
     """The site file's keys on which the measurements depend, from `site_survey`."""
     radars: Mapping[str, RadarBaseline]
+    history: tuple[Provenance, ...] = ()
+    """One for each of every radar's extensions, oldest first."""
+
+    @cached_property
+    def header(self) -> bytes:
+        """A loaded baseline has the one that it was stored with, and so the same digest in every release."""
+        formats = {name: msgspec.to_builtins(radar.format) for name, radar in self.radars.items()}
+        document = {"format": 2, "survey": dict(self.survey), "radars": formats}
+        if self.history or any(radar.format.transmitters > 1 for radar in self.radars.values()):
+            return msgspec.json.encode(document | {"extensions": self.history})
+        for keys in formats.values():
+            del keys["transmitters"], keys["tx_spacing_m"]
+        return msgspec.json.encode(document | {"format": 1})
 
     @cached_property
     def digest(self) -> str:
-        hasher = hashlib.sha256(_header(self))
+        hasher = hashlib.sha256(self.header)
         for array in _arrays(self).values():
             hasher.update(array.tobytes())
         return hasher.hexdigest()
+
+    def first(self, count: int) -> "Baseline":
+        """As it was with only this many extensions."""
+        radars = {
+            name: replace(each, extensions=each.extensions[:count]) for name, each in self.radars.items()
+        }
+        return Baseline(self.survey, radars, self.history[:count])
 
 
 class _Header(msgspec.Struct):
     format: int
     survey: dict[str, Any]
     radars: dict[str, FrameFormat]
+    extensions: Annotated[tuple[Provenance, ...], msgspec.Meta(max_length=MAX_EXTENSIONS)] = ()
 
 
 def site_survey(site: Site) -> dict[str, Any]:
@@ -84,13 +123,28 @@ def site_survey(site: Site) -> dict[str, Any]:
             "reference",
         ):
             survey[f'radar "{radar.id}" {key}'] = getattr(radar, key)
+        for key, default in _LATER_KEYS.items():
+            if getattr(radar, key) != default and (key == _HEIGHT or radar.transmitters > 1):
+                survey[f'radar "{radar.id}" {key}'] = getattr(radar, key)
         if radar.waveform:
             survey[f'radar "{radar.id}" waveform'] = radar.waveform
     return dict(msgspec.json.decode(msgspec.json.encode(survey)))
 
 
+def survey_difference(survey: Mapping[str, Any], site: Site) -> str | None:
+    """The first key by which a site is not the one surveyed, in words. A height may be stated for the first time."""
+    current = site_survey(site)
+    added = [key for key in current if survey and key not in survey and not key.endswith(_HEIGHT)]
+    for key in (*survey, *added):
+        default = _LATER_KEYS.get(key.rpartition(" ")[2])
+        then, now = survey.get(key, default), current.get(key, default)
+        if then != now:
+            return f"{key} is {_show(then)} in it, but {_show(now)} in the site file"
+    return None
+
+
 def save_baseline(path: Path, baseline: Baseline) -> None:
-    members: dict[str, Any] = {"header": np.frombuffer(_header(baseline), np.uint8), **_arrays(baseline)}
+    members: dict[str, Any] = {"header": np.frombuffer(baseline.header, np.uint8), **_arrays(baseline)}
     with replace_atomically(path) as stream:
         np.savez(stream, digest=np.frombuffer(baseline.digest.encode(), np.uint8), **members)
 
@@ -114,13 +168,8 @@ def load_baseline(path: Path, site: Site) -> Baseline:
         raise InputError(
             f"{path}: is damaged or is not a baseline; restore it, or make one with lxradar commission"
         ) from None
-    current = site_survey(site)
-    for key, value in baseline.survey.items():
-        if current.get(key) != value:
-            raise InputError(
-                f"{path}: was made for another site: {key} is {_show(value)} in it, but "
-                f"{_show(current.get(key))} in the site file; commission this site"
-            )
+    if difference := survey_difference(baseline.survey, site):
+        raise InputError(f"{path}: was made for another site: {difference}; commission this site")
     return baseline
 
 
@@ -138,28 +187,30 @@ def _parse(path: Path, raw: bytes) -> Baseline:
                 f"{path}: has format {document['format']}, newer than this lxradar reads; upgrade"
             )
         header = msgspec.convert(document, _Header)
+        keys = _array_names(header.extensions)
         radars = {
-            name: RadarBaseline(frame_format, *(member(f"{index}/{key}") for key in _ARRAYS))
+            name: RadarBaseline(frame_format, *(member(f"{index}/{key}") for key in keys))
             for index, (name, frame_format) in enumerate(header.radars.items())
         }
-        # The digest covers the header as stored, which a later version might write differently.
-        hasher = hashlib.sha256(member("header").tobytes())
-        baseline = Baseline(header.survey, radars)
-        for array in _arrays(baseline).values():
-            hasher.update(array.tobytes())
-        if hasher.hexdigest().encode() != member("digest").tobytes():
+        baseline = Baseline(header.survey, radars, header.extensions)
+        vars(baseline)["header"] = member("header").tobytes()
+        if baseline.digest.encode() != member("digest").tobytes():
             raise ValueError("wrong digest")
     return baseline
 
 
-def _header(baseline: Baseline) -> bytes:
-    formats = {name: radar.format for name, radar in baseline.radars.items()}
-    return msgspec.json.encode(_Header(BASELINE_FORMAT, dict(baseline.survey), formats))
+def _array_names(history: tuple[Provenance, ...]) -> tuple[str, ...]:
+    return (*_ARRAYS, "extensions") if history else _ARRAYS
 
 
 def _arrays(baseline: Baseline) -> dict[str, Any]:
-    radars = enumerate(baseline.radars.values())
-    return {f"{index}/{key}": getattr(radar, key) for index, radar in radars for key in _ARRAYS}
+    count, radars = len(baseline.history), baseline.radars.values()
+    for radar in radars:
+        shape = radar.extensions.shape
+        if shape[:1] != (count,) or (count and shape[1:] != radar.profiles.shape[1:]):
+            raise ValueError("the extensions do not match their history")
+    keys = _array_names(baseline.history)
+    return {f"{index}/{key}": getattr(radar, key) for index, radar in enumerate(radars) for key in keys}
 
 
 def _show(value: object) -> str:
