@@ -22,6 +22,7 @@ class Kind(StrEnum):
     LIFE = "life"
     FAULT = "fault"
     RESET = "reset"
+    BASELINE = "baseline"
     PROCESS = "process"
     PICTURE = "picture"
     RECORDING = "recording"

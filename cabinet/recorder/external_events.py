@@ -3,13 +3,18 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import msgspec
 
+from cabinet import journal
+from cabinet.baseline_changes import Change
 from cabinet.recorder.event_log import EventLog, Selection
 from cabinet.recorder.events import Entry, Kind, Row
 from cabinet.reset import Reset
 from cabinet.state.bulletin import Bulletin
+
+Act = TypeVar("Act", Reset, Change)
 
 
 class _Origin(msgspec.Struct):
@@ -23,15 +28,17 @@ def _origin(row: Row | None) -> _Origin:
     return _Origin()
 
 
-class Resets:
-    """Follows the file of `lxradar reset`, which also works while no recorder runs."""
+class _Journal:
+    """Follows the file of a command that also works while no recorder runs."""
+
+    kind: Kind
 
     def __init__(self, path: Path, log: EventLog) -> None:
         self._path = path
-        self._known = {_origin(row).id for row in log.rows(Selection(kinds=(Kind.RESET,)))}
+        self._known = {_origin(row).id for row in log.rows(Selection(kinds=(self.kind,)))}
         self._size = 0
 
-    def news(self, now_s: float) -> Iterator[Entry]:
+    def _unheard(self, kind: type[Act]) -> Iterator[Act]:
         try:
             if self._path.stat().st_size == self._size:
                 return
@@ -39,16 +46,28 @@ class Resets:
         except OSError:
             return
         self._size = len(text)
-        for line in text.splitlines():
-            try:
-                reset = msgspec.json.decode(line, type=Reset)
-            except ValueError:
-                continue
-            if reset.id not in self._known:
-                self._known.add(reset.id)
-                reasons = tuple(sorted({reason for each in reset.cleared.values() for reason in each}))
-                words = f"by {reset.user} at {reset.time}" + (f": {reset.reason}" if reset.reason else "")
-                yield Entry(now_s, Kind.RESET, "cabinet", "reset", words, reasons, data=reset)
+        for act in journal.entries(text, kind):
+            if act.id not in self._known:
+                self._known.add(act.id)
+                yield act
+
+
+class Resets(_Journal):
+    kind = Kind.RESET
+
+    def news(self, now_s: float) -> Iterator[Entry]:
+        for reset in self._unheard(Reset):
+            reasons = tuple(sorted({reason for each in reset.cleared.values() for reason in each}))
+            words = f"by {reset.user} at {reset.time}" + (f": {reset.reason}" if reset.reason else "")
+            yield Entry(now_s, self.kind, "cabinet", "reset", words, reasons, data=reset)
+
+
+class BaselineChanges(_Journal):
+    kind = Kind.BASELINE
+
+    def news(self, now_s: float) -> Iterator[Entry]:
+        for change in self._unheard(Change):
+            yield Entry(now_s, self.kind, "cabinet", change.act, change.words, data=change)
 
 
 class Notices:

@@ -1,7 +1,6 @@
 """The recorder's process."""
 
 import math
-import shutil
 import time
 from collections.abc import Iterator
 from contextlib import closing
@@ -9,20 +8,20 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from cabinet import reset
+from cabinet import baseline_changes, reset
+from cabinet.baseline_copies import keep_copy
 from cabinet.recorder.event_detector import EventDetector
 from cabinet.recorder.event_log import LOG_NAME
 from cabinet.recorder.events import BEGUN, Entry, Kind
-from cabinet.recorder.external_events import Notices, Resets
+from cabinet.recorder.external_events import BaselineChanges, Notices, Resets
 from cabinet.recorder.frame_store import FrameStore
 from cabinet.recorder.log_writer import LogWriter
-from cabinet.recorder.retention import RECORDINGS, baseline_path
+from cabinet.recorder.retention import RECORDINGS
 from cabinet.state.bulletin import BEAT_S, RECORDER, Pulse, RecorderAssignment
 from cabinet.state.closure import Outcome
 from cabinet.state.crossing_state import CrossingState
 from cabinet.state.listener import POLL_S, Batch, Listener, listen
 from crossing.errors import InputError
-from crossing.files import replace_atomically
 from crossing.link.side_channel import Outlet, open_side_channels
 from crossing.link.tap import RawFrame, frames_channel
 from crossing.link.telegram import LinkError
@@ -43,6 +42,7 @@ class Recorder:
         last = writer.log.newest(Kind.CLOSURE)
         self._event_detector = EventDetector(self._crossing_state, (last.closure if last else 0) or 0)
         self._resets = Resets(folder / reset.LOG_NAME, writer.log)
+        self._changes = BaselineChanges(folder / baseline_changes.LOG_NAME, writer.log)
         self._notices = Notices(Path(assignment.folder).name, writer.log)
         self._store = FrameStore(folder / RECORDINGS, site, assignment.quota_bytes)
         tapped = range(len(site.radars)) if assignment.quota_bytes else ()
@@ -80,7 +80,7 @@ class Recorder:
         if batch.now_s - self._steady_since_s > self._assignment.site.max_age_s / 2:
             yield from self._event_detector.judge_silence(batch.now_s)
         external_events = [entry for bulletin in batch.bulletins for entry in self._notices.news(bulletin)]
-        for entry in (*external_events, *self._resets.news(batch.now_s)):
+        for entry in (*external_events, *self._resets.news(batch.now_s), *self._changes.news(batch.now_s)):
             yield replace(entry, closure=self._event_detector.closure)
 
     def _gaps(self, now_s: float) -> Iterator[Entry]:
@@ -150,11 +150,10 @@ def run_recorder(assignment: RecorderAssignment) -> None:
 
 def _keep_baseline(assignment: RecorderAssignment) -> str:
     """An incident replays only with the baseline of its day. Returns what went wrong, if anything."""
-    copy = baseline_path(Path(assignment.state_folder), assignment.network.baseline_digest)
     try:
-        if not copy.exists():
-            with Path(assignment.baseline_path).open("rb") as source, replace_atomically(copy) as stream:
-                shutil.copyfileobj(source, stream)
-    except (OSError, InputError) as error:
+        keep_copy(
+            Path(assignment.baseline_path), Path(assignment.state_folder), assignment.network.baseline_digest
+        )
+    except InputError as error:
         return f"no copy of the baseline can be kept: {error}"
     return ""

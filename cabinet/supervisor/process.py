@@ -5,11 +5,11 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from functools import partial
 from pathlib import Path
 
 from msgspec.structs import replace
 
+from cabinet.baseline_copies import file_in_force
 from cabinet.state.status import Event, Status, StatusBoard
 from cabinet.supervisor.child import Child, Launch
 from cabinet.supervisor.non_vital import NonVitalProcesses, Services
@@ -136,7 +136,12 @@ def supervise(
 
         def child(name: str, program: tuple[str, str], latch_descriptor: int = -1) -> Child:
             own = replace(common, keys=network.keyring(cabinet_key, name), latch_descriptor=latch_descriptor)
-            return Child(partial(launcher, program, own))
+
+            def launch() -> Launch:
+                path = file_in_force(baseline_path, state_folder, baseline_digest)
+                return launcher(program, replace(own, baseline_path=str(path.absolute())))
+
+            return Child(launch)
 
         children = {
             peer.name: child(peer.name, ("voter", channel), stack.enter_context(new_memory()).fileno())

@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 from crossing.errors import InputError
 from lxradar.cli import (
     aim,
+    baseline,
     campaign,
     check,
     commission,
@@ -58,6 +59,7 @@ TASKS: dict[str, list[tuple[str, Callable[..., None] | typer.Typer, str]]] = {
         ("run", run.run, "Run the cabinet until it is interrupted."),
         ("node", node.node, "Run one radar's node on another computer."),
         ("reset", reset.reset, "Clear the latched faults after a repair."),
+        ("baseline", baseline.app, "Extend the baseline with kept closures, or go back."),
         ("events", events.events, "List, export or verify the event log."),
         ("incident", incident.incident, "Bundle one closure, with a report and its frames."),
     ],
