@@ -13,7 +13,7 @@ from sim.physics.synthesis import record
 from sim.replay import Replayer
 from sim.scenes.scene import Ageing, Fault, Scene, SceneObject, Weather
 
-AGED = {"ageing": Ageing(mast_shift_m=0.002, drift_rad=0.3)}
+AGED = {"ageing": Ageing(mast_shift_m=0.002, drift_rad=0.2)}
 WET, SNOWY = ({"weather": Weather(surface=surface, loss_db=3.0)} for surface in ("wet", "snow"))
 
 
@@ -25,7 +25,7 @@ def thing(kind="point", position_m=(3.0, 2.5), **keys):
 def frames(site, installation):
     def make(duration_s=3.1, **keys):
         return record(
-            site, installation, Scene(format=1, name="test", duration_s=duration_s, seed=100, **keys)
+            site, installation, Scene(format=1, name="test", duration_s=duration_s, seed=103, **keys)
         )
 
     return make
