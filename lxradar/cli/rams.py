@@ -67,17 +67,22 @@ def report(
     if output.exists() and any(map(output.samefile, paths.values())):
         raise InputError(f"{output}: is one of the inputs; give another name with -o")
 
-    study = Study(site, assumed)
+    study = Study(site, assumed, campaign)
     sources = [Source.of(role, path) for role, path in paths.items()]
     page = render(study, sources, version("lxradar"), campaign, bench)
     with replace_atomically(output) as stream:
         stream.write(page.encode(errors="replace"))
-    log = study.own.log
+    log = study.log
     _print(
         [
             f"The hazard log sums to {scientific(log.rate_per_h, 2)} an hour, "
             f"{'below' if log.rate_per_h < log.tolerable_per_h else 'ABOVE'} "
             f"the tolerable {scientific(log.tolerable_per_h, 2)}.",
+            *(
+                [f"A person is missed with at most {scientific(missed, 2)}, by the simulated campaign."]
+                if (missed := study.simulated_person) is not None
+                else []
+            ),
             f"The report is {output}",
         ]
     )

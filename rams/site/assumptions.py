@@ -33,6 +33,7 @@ class Computed(StrEnum):
     FLICKERING = "missed.flickering"
     FADING = "missed.fading"
     VEHICLE = "missed.vehicle"
+    PERSON = "missed.person"
     LATENT = "hardware.latent"
     DOWN = "hardware.down"
 
@@ -97,6 +98,12 @@ class Masking(Table, frozen=True, kw_only=True):
     angle_cell_deg: Input[Annotated[float, Meta(ge=0.1, le=45.0)]]
 
 
+class People(Table, frozen=True, kw_only=True):
+    not_breathing_share: Input[Probability] = Input(
+        value=0.05, origin=Origin.ASSUMED, source="The default, as the file has no [people] table"
+    )
+
+
 class Tolerable(Table, frozen=True, kw_only=True):
     fwsi_per_train_km: Input[Annotated[float, Meta(ge=1e-15, le=1e-2)]]
     share: Input[Annotated[float, Meta(ge=1e-9, le=1.0)]]
@@ -127,6 +134,7 @@ class Assumptions(Table, frozen=True, kw_only=True):
     link: LinkBudget
     detection: Detection
     masking: Masking
+    people: People = field(default_factory=People)
     tolerable: Tolerable
     events: Annotated[tuple[Event, ...], Meta(max_length=500)] = field(name="event", default=())
     hazards: Annotated[tuple[Hazard, ...], Meta(min_length=1, max_length=200)] = field(name="hazard")

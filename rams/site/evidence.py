@@ -97,7 +97,11 @@ class CampaignEvidence:
                     predicted - sensing.mean(sensing.missed_in_sight(study.own.radars, target)), 0.0
                 )
                 bounded[target] = min(measured.upper + masking, 1.0)
-        return hazard_log(study.assumptions, study.own.computed | bounded) if bounded else None
+        if not bounded:
+            return None
+        if Computed.FADING in bounded:
+            bounded[Computed.PERSON] = bounded[Computed.FADING]
+        return hazard_log(study.assumptions, study.own.computed | bounded, study.simulated_person)
 
     def _missed(self, text: str, kinds: Sequence[str], predicted: float) -> Check:
         rows = [row for row in self.rows if row.kind in kinds]

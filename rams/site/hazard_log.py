@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 from rams.risk import hazard_per_h, tolerable_per_h
 from rams.site.assumptions import Assumptions, Computed, Hazard, Input, Origin
@@ -12,6 +13,7 @@ COMPUTED_TEXTS = {
     Computed.FLICKERING: "The radars miss the smallest obstacle, fading quickly",
     Computed.FADING: "The radars miss the smallest obstacle, fading slowly",
     Computed.VEHICLE: "The radars miss a vehicle, fading slowly",
+    Computed.PERSON: "The radars miss a person, taken as the smallest obstacle, fading slowly",
     Computed.LATENT: "An undetected dangerous fault is present",
     Computed.DOWN: "The detector is down for repair",
 }
@@ -21,7 +23,7 @@ COMPUTED_TEXTS = {
 class Factor:
     text: str
     probability: float
-    origin: Origin | None
+    origin: Origin | Literal["simulated"] | None
     """None where it is computed from other inputs."""
     human_error: bool = False
 
@@ -61,10 +63,16 @@ class Log:
         return sorted(shares.items(), key=lambda pair: -pair[1])
 
 
-def hazard_log(assumptions: Assumptions, computed: Mapping[Computed, float]) -> Log:
+def hazard_log(
+    assumptions: Assumptions, computed: Mapping[Computed, float], simulated_person: float | None = None
+) -> Log:
+    """`simulated_person` takes the place of the computed miss of a person."""
     factors: dict[str, Factor] = {
         name: Factor(COMPUTED_TEXTS[name], computed[name], None) for name in Computed
     }
+    if simulated_person is not None:
+        text = "The radars miss a person, at the campaign's upper bound"
+        factors[Computed.PERSON] = Factor(text, simulated_person, "simulated")
     for event in assumptions.events:
         factors[event.id] = Factor(
             event.text, event.probability.value, event.probability.origin, event.human_error

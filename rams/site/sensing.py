@@ -138,7 +138,8 @@ class Sensing:
     def _view(self, radar: Radar) -> View:
         link, waveform = self._assumptions.link, self._site.waveform_of(radar)
         ranges_m, azimuths_deg = np.array([radar.polar(cell.centre_m) for cell in self.cells]).T
-        integration_db = 10 * math.log10(waveform.chirps_per_frame * waveform.sweep_s / link.sweep_s.value)
+        chirps = waveform.chirps_per_frame * radar.transmitters
+        integration_db = 10 * math.log10(chirps * waveform.sweep_s / link.sweep_s.value)
         losses_db = link.processing_loss_db.value + link.weather_loss_db.value + link.clutter_db.value
         snr_db = (
             link.snr_db.value

@@ -1,6 +1,7 @@
 """All predicted figures for a site as it stands, and for the same site with fewer radars or one more."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from crossing.site import Site
@@ -9,6 +10,8 @@ from rams.site.assumptions import Assumptions, Computed
 from rams.site.extra_radar import extra_radar
 from rams.site.hardware import HardwareFigures, hardware_figures
 from rams.site.hazard_log import Log, hazard_log
+from rams.site.people import missed_people
+from rams.site.results import CampaignRow
 from rams.site.sensing import Sensing
 
 TARGETS = (Computed.STEADY, Computed.FLICKERING, Computed.FADING, Computed.VEHICLE)
@@ -45,7 +48,7 @@ class FalseAlarms:
 
 
 class Study:
-    def __init__(self, site: Site, assumptions: Assumptions) -> None:
+    def __init__(self, site: Site, assumptions: Assumptions, campaign: Sequence[CampaignRow] = ()) -> None:
         self.site, self.assumptions = site, assumptions
         boards = (site.boards.a, site.boards.b) if site.boards else ()
         self.negation_s = max((board.watchdog_s for board in boards), default=_LONGEST_WATCHDOG_S)
@@ -62,6 +65,13 @@ class Study:
             self.layouts.insert(0, self._layout(best))
         if self.extra:
             self.layouts.append(self._layout(tuple(range(len(site.radars) + 1))))
+
+        share = assumptions.people.not_breathing_share.value
+        takes_people = any(Computed.PERSON in hazard.events for hazard in assumptions.hazards)
+        self.people = missed_people(campaign, share) if site.voting.observe_s and takes_people else None
+        self.simulated_person = min(self.people.upper + self.own.masking, 1.0) if self.people else None
+        self.log = hazard_log(assumptions, self.own.computed, self.simulated_person)
+        """The site's own. A campaign says nothing of other layouts, so the logs of `layouts` are all predicted."""
 
     def false_alarms(self) -> FalseAlarms:
         sensing, hardware = self.sensing, self.own.hardware
@@ -84,6 +94,7 @@ class Study:
         hardware = hardware_figures(len(radars), self.negation_s, self.assumptions)
         computed = {target: sensing.mean(sensing.missed(radars, target)) for target in TARGETS}
         computed |= {Computed.LATENT: hardware.latent, Computed.DOWN: hardware.down}
+        computed[Computed.PERSON] = computed[Computed.FADING]
         masking_map = sensing.masked(radars)
         return Layout(
             radars=radars,

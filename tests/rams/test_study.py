@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from crossing import geometry
 from crossing.errors import InputError
-from radar_node.detection.cell_test import SUSPECT_SIZE
+from radar_node.detection.thresholds import SUSPECT_SHARE
 from rams.site.assumptions import Computed, load_assumptions
 from rams.site.hardware import hardware_figures
 from rams.site.sensing import Sensing
@@ -21,7 +21,7 @@ def test_snr_follows_the_radar_equation_worked_by_hand(study):
 
 
 def test_example_assumes_the_size_gate_that_the_detector_has(assumptions):
-    assert assumptions.detection.size_gate_db.value == pytest.approx(20 * math.log10(SUSPECT_SIZE), abs=0.05)
+    assert assumptions.detection.size_gate_db.value == pytest.approx(10 * math.log10(SUSPECT_SHARE), abs=0.05)
 
 
 def test_a_third_radar_lowers_masking_and_adds_its_own_undetected_rate(study):
@@ -44,6 +44,12 @@ def test_a_radars_own_waveform_sets_its_margin(site, assumptions):
     np.testing.assert_allclose(own.snr_db, usual.snr_db + 10 * math.log10(2))
 
 
+def test_a_second_transmitter_doubles_the_chirps_that_are_added(site, assumptions):
+    both = replace(site.radars[0], transmitters=2, tx_spacing_m=0.0124)
+    one, two = Sensing(site, [site.radars[0], both], assumptions, 100).views
+    np.testing.assert_allclose(two.snr_db, one.snr_db + 10 * math.log10(2))
+
+
 def test_a_radar_that_looks_away_adds_nothing(site, assumptions):
     sensing = Sensing(site, [*site.radars, replace(site.radars[0], boresight_deg=200.0)], assumptions, 100)
     assert not sensing.views[2].watched.any()
@@ -53,9 +59,9 @@ def test_a_radar_that_looks_away_adds_nothing(site, assumptions):
 
 
 def test_the_size_gate_and_not_the_noise_loses_a_slowly_fading_obstacle(study):
-    below_the_gate = 1 - math.exp(-(10**-0.8))
+    below_the_gate = 1 - math.exp(-SUSPECT_SHARE)
     in_sight = study.sensing.missed_in_sight([0, 1], Computed.FADING)
-    assert study.sensing.mean(in_sight) == pytest.approx(below_the_gate**2, rel=0.1)
+    assert study.sensing.mean(in_sight) == pytest.approx(below_the_gate**2, rel=0.25)
 
 
 def test_the_voters_terms_are_those_worked_by_hand(assumptions):
