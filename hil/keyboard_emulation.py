@@ -21,9 +21,10 @@ from crossing.tomlfile import MAX_TOML_BYTES
 from hil.emulated_crossing import EmulatedCrossing
 from hil.emulators.contacts import SERIES
 from planning.site_file import site_text
-from sim.scenes.scene import Scene, SceneObject, load_scene
+from planning.walk_breathing import ROCKER_HEIGHT_M, ROCKER_M2, ROCKER_PER_MIN, ROCKER_SWING_M
+from sim.scenes.scene import Breathing, Scene, SceneObject, load_scene
 
-ORDERS = "close, open, play [SCENE], put X Y [RCS], empty, quit"
+ORDERS = "close, open, play [SCENE], put X Y [RCS], rock X Y, empty, quit"
 MARK = "# Written by lxradar emulate, which replaces this file each time it starts.\n"
 
 _POLL_S = 0.02
@@ -67,6 +68,8 @@ class Emulation:
                 self._play(self._scene)
             case "put", numbers:
                 self._play(_standing_target(numbers))
+            case "rock", numbers:
+                self._play(_rocking_target(numbers))
             case "empty", "":
                 self._play(None)
             case "quit", "":
@@ -165,6 +168,20 @@ def _standing_target(numbers: str) -> Scene:
     target = SceneObject(position_m=(x_m, y_m), rcs_m2=rcs_m2)
     return Scene(
         format=1, name=f"{rcs_m2:g} m² at ({x_m:g}, {y_m:g})", duration_s=86_400.0, objects=(target,)
+    )
+
+
+def _rocking_target(numbers: str) -> Scene:
+    try:
+        x_m, y_m = map(float, numbers.split())
+        if not (abs(x_m) <= 1e7 and abs(y_m) <= 1e7):
+            raise ValueError
+    except ValueError:
+        raise InputError("rock takes x and y in metres, as in: rock 3 2.5") from None
+    motion = Breathing(rate_per_min=ROCKER_PER_MIN, swing_m=ROCKER_SWING_M, pause_s=0.0, heartbeat_m=0.0)
+    target = SceneObject(position_m=(x_m, y_m), rcs_m2=ROCKER_M2, height_m=ROCKER_HEIGHT_M, breathing=motion)
+    return Scene(
+        format=1, name=f"rocking target at ({x_m:g}, {y_m:g})", duration_s=86_400.0, objects=(target,)
     )
 
 

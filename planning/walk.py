@@ -1,6 +1,7 @@
 """The walk test: which cells saw a target that was carried over the zone, and whether it was ever lost there.
 
 No one tells it where the target is. It follows the largest obstacle that the radars report together.
+A site that watches for breathing has a second step, which may come before or after.
 """
 
 import math
@@ -14,9 +15,19 @@ import numpy as np
 from crossing import geometry
 from crossing.diagnostics.fusion import fuse
 from crossing.geometry import Point
+from crossing.link.tap import SignOfLife
 from crossing.site import Radar, Site
 from crossing.verdict import CellState, Obstacle, Reason, Verdict
 from planning.ground import Places, Reals, Strip, cell_centres, places
+from planning.walk_breathing import (
+    BEYOND_WATCH_S,
+    ROCKER_HEIGHT_M,
+    ROCKER_M2,
+    ROCKER_PER_MIN,
+    ROCKER_SWING_M,
+    BreathingRecord,
+    BreathingStep,
+)
 
 REACH_M = 0.5
 """A cell has seen the target once that was reported this near to its centre."""
@@ -24,6 +35,7 @@ LANE_M = 0.6
 SPEED_M_S = 1.0
 EDGE_M = 1.0
 """A target that was last seen farther inside than this has not walked out."""
+_WAY_OUT_M = 2.0
 _SAME_M = 1.5
 """A radar's own report counts as the target's within this distance of it."""
 
@@ -57,6 +69,8 @@ class WalkRecord(msgspec.Struct, frozen=True):
     cells: list[CellRecord]
     track: list[tuple[float, float, float]]
     """Time, x and y."""
+    breathing: BreathingRecord | None = None
+    """None on a site that does not watch for breathing."""
 
 
 def route(site: Site) -> Places:
@@ -82,6 +96,8 @@ class WalkTest:
         self.frames = {radar.id: np.zeros(self.centres.size, np.int64) for radar in radars}
         self.target: complex | None = None
         self.lapses: list[Lapse] = []
+        self.breathing = BreathingStep(site) if site.voting.observe_s else None
+        self._seen: dict[str, list[Obstacle]] = {}
         self._latest: dict[str, tuple[float, Verdict]] = {}
         self._fault_counts = {radar.id: Counter[Reason]() for radar in radars}
         self._track: list[tuple[float, float, float]] = []
@@ -97,7 +113,7 @@ class WalkTest:
 
     @property
     def complete(self) -> bool:
-        return bool(self.witnesses.all())
+        return bool(self.witnesses.all()) and (self.breathing is None or self.breathing.complete)
 
     @property
     def faults(self) -> dict[str, list[Reason]]:
@@ -109,16 +125,17 @@ class WalkTest:
         unseen = self._order[self.witnesses[self._order] == 0]
         return complex(self.centres[unseen[0]]) if unseen.size else None
 
-    def take(self, radar_id: str, time_s: float, verdict: Verdict) -> None:
+    def take(self, radar_id: str, time_s: float, verdict: Verdict, sign: SignOfLife | None = None) -> None:
         self._time_s = max(self._time_s, time_s)
         self._latest[radar_id] = time_s, verdict
         self._fault_counts[radar_id].update(verdict.faults)
         oldest_s = time_s - 1.5 * self.site.frame_interval_s
         fresh = {name: each for name, (at_s, each) in self._latest.items() if at_s >= oldest_s}
-        if verdict.obstacles:
-            self._sight(
-                radar_id, time_s, fuse(self.site, {name: each.obstacles for name, each in fresh.items()})[0]
-            )
+        seen = self._seen[radar_id] = _sightings(verdict, sign)
+        if seen:
+            self._sight(radar_id, time_s, fuse(self.site, {name: self._seen[name] for name in fresh})[0])
+        if self.breathing:
+            self.breathing.take(radar_id, time_s, sign, bool(seen))
         quiet = not (verdict.faults or verdict.obstacles or verdict.suspect)
         self._quiet_runs[radar_id] = self._quiet_runs[radar_id] + 1 if quiet else 0
         earned = (
@@ -148,13 +165,14 @@ class WalkTest:
             faults={name: dict(counts) for name, counts in self._fault_counts.items()},
             cells=cells,
             track=self._track,
+            breathing=self.breathing.record() if self.breathing else None,
         )
 
     def _sight(self, radar_id: str, time_s: float, target: Obstacle) -> None:
         self.target = complex(target.x_m, target.y_m)
         self._track.append((round(time_s, 2), *_rounded(self.target)))
         self._sizes_m2.append(target.rcs_m2)
-        own = places((each.x_m, each.y_m) for each in self._latest[radar_id][1].obstacles)
+        own = places((each.x_m, each.y_m) for each in self._seen[radar_id])
         # A position that is vaguer than the reach could credit a cell that the target never came near.
         if abs(own - self.target).min() <= _SAME_M and target.spread_m <= REACH_M:
             self.frames[radar_id] += abs(self.centres - self.target) <= REACH_M
@@ -171,17 +189,35 @@ class WalkTest:
 
 
 def rehearsal_scene(site: Site) -> str:
-    """The text of a scene file in which the smallest obstacle follows the route."""
-    turns = route(site)
+    """The text of a scene file in which the smallest obstacle follows the route, and the rocking target follows it."""
+    turns, observe_s = route(site), site.voting.observe_s
+    if observe_s:
+        outwards = np.exp(1j * np.angle(turns[-1] - turns.mean()))
+        turns = np.append(turns, turns[-1] + _WAY_OUT_M * outwards)
     times_s = 0.5 + np.append(0, np.cumsum(abs(np.diff(turns)) + 0.02)) / SPEED_M_S
     rows = "".join(
         f"  [{time_s:.3f}, {turn.real:.2f}, {turn.imag:.2f}],\n"
         for time_s, turn in zip(times_s, turns, strict=True)
     )
-    return (
-        f'format = 1\nname = "Walk test"\nduration_s = {times_s[-1] + 0.5:.1f}\n\n'
-        f"[[object]]\nrcs_m2 = {site.zone.min_obstacle_rcs_m2}\npath = [\n{rows}]\n"
-    )
+    objects, end_s = f"[[object]]\nrcs_m2 = {site.zone.min_obstacle_rcs_m2}\npath = [\n{rows}]\n", times_s[-1]
+    if observe_s:
+        x_m, y_m = BreathingStep(site).place_m
+        objects += (
+            f"vanish_s = {end_s:.3f}\n\n[[object]]\nposition_m = [{x_m}, {y_m}]\nappear_s = {end_s:.3f}\n"
+            f"rcs_m2 = {ROCKER_M2}\nheight_m = {ROCKER_HEIGHT_M}\nbreathing = {{ rate_per_min = {ROCKER_PER_MIN}, "
+            f"swing_m = {ROCKER_SWING_M}, pause_s = 0.0, heartbeat_m = 0.0 }}\n"
+        )
+        end_s += 2 * (observe_s + BEYOND_WATCH_S)
+    return f'format = 1\nname = "Walk test"\nduration_s = {end_s + 0.5:.1f}\n\n{objects}'
+
+
+def _sightings(verdict: Verdict, sign: SignOfLife | None) -> list[Obstacle]:
+    """Neither a lost track, which has no size, nor a sign of life says where the carried target is now."""
+    return [
+        each
+        for each in verdict.obstacles
+        if each.rcs_m2 > 0 and not (sign and math.dist((each.x_m, each.y_m), (sign.x_m, sign.y_m)) < 1e-3)
+    ]
 
 
 def _covered(verdicts: Sequence[Verdict]) -> bool:

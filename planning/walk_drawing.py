@@ -49,6 +49,11 @@ def draw_walk(site: Site, record: WalkRecord, path: Path) -> None:
                 label="lost here",
             ),
         ]
+        if record.breathing:
+            found = np.reshape([each.position_m for each in record.breathing.radars.values()], (-1, 2))
+            label, colour = ("sign of life", INK) if record.breathing.passed else ("no sign of life", ALERT)
+            x_m, y_m = found.T if record.breathing.passed else np.reshape(record.breathing.place_m, (2, 1))
+            marks.append(Line2D(x_m, y_m, marker="o", markersize=11, mfc="white", mec=colour, label=label))
         for mark in marks:
             mark.set(linestyle="none", zorder=5)
             axes.add_line(mark)

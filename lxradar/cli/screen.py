@@ -11,6 +11,7 @@ from rich.text import Text
 from crossing import geometry
 from crossing.site import Radar
 from planning.walk import WalkTest
+from planning.walk_breathing import BreathingStep
 from radar_node.commissioning.aiming import UNCALIBRATED_DEG, Bearing
 
 _LEVEL_DB, _TURN_DEG, _GAUGE = 80.0, 20.0, 41
@@ -85,6 +86,13 @@ def _order(bearing: Bearing, range_m: float) -> str:
     return f"turn it {abs(bearing.turn_deg or 0.0):.0f}° to its {bearing.state.removeprefix('turn_')}"
 
 
+def _rocking_order(step: BreathingStep) -> str:
+    if step.complete:
+        return "The rocking target has been found."
+    x_m, y_m = step.place_m
+    return f"Take it away. Pull the rocking target to X, ({x_m:.1f}, {y_m:.1f}), and keep out of the zone."
+
+
 def walk_lines(test: WalkTest) -> list[Text]:
     """The zone with +y upwards. A mark that stands for several cells shows the worst."""
     (left, bottom), (right, top) = geometry.bounds_m(test.site.zone.corners_m)
@@ -98,7 +106,10 @@ def walk_lines(test: WalkTest) -> list[Text]:
     for centre, count in zip(test.centres, test.witnesses, strict=True):
         counts[slot(centre)] = min(counts.get(slot(centre), 9), int(count))
     marks = {key: (f"{count} ", "green") if count else (". ", "red") for key, count in counts.items()}
-    goal, target = test.next_place(), test.target
+    goal, target, rocking = test.next_place(), test.target, test.breathing
+    order = "" if goal is None else f" Carry it to X, ({goal.real:.1f}, {goal.imag:.1f})."
+    if goal is None and rocking:
+        goal, order = complex(*rocking.place_m), f" {_rocking_order(rocking)}"
     for point, mark in ((goal, ("X ", "bold reverse")), (target, ("@ ", "bold cyan"))):
         if point is not None:
             marks[slot(point)] = mark
@@ -108,7 +119,6 @@ def walk_lines(test: WalkTest) -> list[Text]:
         for row in reversed(range(rows))
     ]
     seen = f"{np.count_nonzero(test.witnesses)} of {test.centres.size} cells have seen the target."
-    order = "" if goal is None else f" Carry it to X, ({goal.real:.1f}, {goal.imag:.1f})."
     lines += [
         Text("@ target   . not yet   1, 2: radars that saw it there", "dim"),
         Text(seen + order, "bold"),

@@ -21,6 +21,7 @@ from lxradar.cli.run import BaselinePath, tolerate_any_text
 
 if TYPE_CHECKING:
     from planning.walk import WalkRecord
+    from planning.walk_breathing import BreathingRecord
     from radar_node.baseline.file import Baseline
     from radar_node.commissioning.capture import LiveStream
 
@@ -54,13 +55,17 @@ def walk(
     rehearsal: Rehearsal = None,
     as_json: Json = False,
 ) -> None:
-    """Guide a target over the zone, and record which cells saw it. Exits 1 unless all did."""
+    """Guide a target over the zone, and record which cells saw it. Exits 1 unless all did.
+
+    With voting.observe_s, a small rocking target must then be found as a sign of life.
+    """
     from lxradar.cli.screen import Screen, walk_lines
     from planning.walk import WalkTest, rehearsal_scene
     from planning.walk_drawing import draw_walk
     from radar_node.baseline.file import load_baseline
     from radar_node.detector import Detector
     from radar_node.process import load_live_baseline
+    from radar_node.range_profile import sign_of_life
 
     tolerate_any_text()
     site, began = load_site(site_path), datetime.now(UTC)
@@ -91,8 +96,9 @@ def walk(
     with source as stream, Screen(quiet=as_json) as screen:
         try:
             for radar_id, frame in stream:
-                if radar_id in detectors:
-                    test.take(radar_id, frame.time_s, detectors[radar_id].step(frame))
+                if detector := detectors.get(radar_id):
+                    verdict = detector.step(frame)
+                    test.take(radar_id, frame.time_s, verdict, sign_of_life(detector))
                 if frame.time_s >= seconds or (test.complete and not recording):
                     break
                 if frame.time_s >= due_s and not recording:
@@ -165,4 +171,20 @@ def _as_text(site: Site, record: "WalkRecord", output: Path) -> str:
             f", so this says little of {smallest_m2:g} m²" if record.median_rcs_m2 > 4 * smallest_m2 else ""
         )
         lines.append(f"  the target measured {record.median_rcs_m2:.2g} m²{caveat}")
+    if record.breathing:
+        lines += _breathing_lines(record.breathing)
     return "\n".join(lines)
+
+
+def _breathing_lines(record: "BreathingRecord") -> list[str]:
+    outcome = "was" if record.passed else "was not"
+    lines = [f"  the rocking target {outcome} found as a sign of life at {record.place_m}"]
+    for radar_id, found in record.radars.items():
+        rate = "" if found.rate_per_min is None else f", {found.rate_per_min:.0f} a minute"
+        lines.append(
+            f'  radar "{radar_id}": slow motion at {found.position_m} for {found.duration_s:g} s, '
+            f"{found.level_dbsm:g} dBsm{rate}"
+        )
+    if record.elsewhere_m and not record.passed:
+        lines.append(f"  there was slow motion elsewhere, last at {record.elsewhere_m}")
+    return lines

@@ -1,14 +1,16 @@
 from itertools import pairwise
 
+import msgspec
 import numpy as np
 import pytest
 from msgspec.structs import replace
 
+from crossing.link.tap import SignOfLife
 from crossing.site import Zone
 from crossing.verdict import CellState, Obstacle, Reason, Verdict
 from lxradar.cli.screen import walk_lines
 from planning.ground import cell_centres
-from planning.walk import REACH_M, WalkTest, route
+from planning.walk import REACH_M, WalkRecord, WalkTest, route
 
 
 def along(turns, step_m=0.2):
@@ -68,3 +70,47 @@ def test_fault_is_counted_and_shown_but_is_no_lapse(site):
     test = walked(site, [3 + 3j, *[None] * 9], faults=frozenset({Reason.REFLECTOR_WEAK}))
     assert (test.lapses, test.record("", "", "").faults["east"]) == ([], {Reason.REFLECTOR_WEAK: 10})
     assert walk_lines(test)[-1].plain == 'radar "east": reflector_weak'
+
+
+@pytest.fixture
+def watching(site):
+    return replace(site, voting=replace(site.voting, observe_s=4.0))
+
+
+def rocked(test, start_s, duration_s, offset_m=0.0, others=()):
+    """One radar reports a sign of life, as an obstacle too, that far from where the rocking target should be."""
+    x_m, y_m = test.breathing.place_m
+    sign = SignOfLife(x_m + offset_m, y_m, -27.0, 15.0, 0.1, ())
+    verdict = Verdict(bytes(test.centres.size), obstacles=(*others, Obstacle(sign.x_m, sign.y_m, 0.002, 0.1)))
+    for time_s in np.arange(start_s, start_s + duration_s, 0.1):
+        test.take("east", float(time_s), verdict, sign)
+    return test.record("", "", "")
+
+
+def test_watching_site_passes_only_once_the_rocking_target_is_found(watching):
+    test = walked(watching, along(route(watching)))
+    assert (test.witnesses.all(), test.complete) == (True, False)
+    assert "Pull the rocking target to X" in walk_lines(test)[-1].plain
+    record = rocked(test, 1000.0, 5.8, offset_m=0.3)
+    assert record.passed
+    assert record.breathing.radars["east"].position_m[0] == pytest.approx(record.breathing.place_m[0] + 0.3)
+
+
+def test_slow_motion_that_is_elsewhere_broken_or_an_obstacles_is_not_the_rocking_target(watching):
+    test = WalkTest(watching, watching.radars)
+    assert rocked(test, 0.0, 9.0, offset_m=1.5).breathing.elsewhere_m
+    rocked(test, 10.0, 4.5)
+    rocked(test, 15.5, 4.5)
+    rocked(test, 20.0, 9.0, others=[Obstacle(1.0, 1.0, 0.4, 0.1)])
+    assert not rocked(test, 29.0, 8.0).breathing.passed
+
+
+def test_lost_tracks_and_signs_of_life_are_no_sightings(watching):
+    record = rocked(WalkTest(watching, watching.radars), 0.0, 1.0, others=[Obstacle(2.0, 2.0, 0.0, 0.5)])
+    assert (record.cells_seen, record.track, record.median_rcs_m2) == (0, [], None)
+
+
+def test_record_without_the_breathing_step_still_opens(configs):
+    stored = (configs.parent / "tests" / "stored" / "format-1" / "walk.json").read_bytes()
+    record = msgspec.json.decode(stored, type=WalkRecord)
+    assert (record.passed, record.cells_seen, record.breathing) == (True, 8, None)
