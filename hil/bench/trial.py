@@ -49,7 +49,9 @@ class Trial:
         self.timed_from_s: float | None = None
         self._down_s: float | None = None
         self._ban_of_raised_barriers = self.ban(time.monotonic(), "the barriers were up", grace_s=0.0)
+        self._observe_s = sut.site.voting.observe_s
         self._time_to_clear_s = 1.0
+        """Beyond the watch for breathing."""
 
     def wait(self, duration_s: float, from_s: float | None = None) -> None:
         self.sut.wait_until(lambda: False, duration_s - (time.monotonic() - from_s if from_s else 0.0))
@@ -118,7 +120,7 @@ class Trial:
             self.make_ready()
             down_s = self.lower_barriers()
             if self.sut.wait_until(self.contacts.is_closed, self.sut.site.voting.window_s + 0.2):
-                self._time_to_clear_s = min(time.monotonic() - down_s, 2.0)
+                self._time_to_clear_s = min(max(time.monotonic() - down_s - self._observe_s, 0.5), 2.0)
                 return
         raise ExpectationError(f"{failure} in {closures} closures")
 
@@ -128,13 +130,13 @@ class Trial:
         self.wait(random.uniform(0.05, 0.35))
 
     def expect_refusal(self, cause: str, latched: bool = False) -> None:
-        """A closure that lasts twice as long as the last one took to clear."""
+        """A closure that outlasts the watch for breathing by twice as much as the last one did before it cleared."""
         self.make_ready(latched)
         self.expect_to_stay_open(self.lower_barriers(), cause)
 
     def expect_to_stay_open(self, from_s: float, cause: str) -> None:
         with self.banned(from_s, cause, grace_s=0.0):
-            self.wait(2 * self._time_to_clear_s)
+            self.wait(self._observe_s + 2 * self._time_to_clear_s)
             self.raise_barriers()
 
     def expect_closed(self, at_s: float, when: str, ever_since: bool = False) -> None:
