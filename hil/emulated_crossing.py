@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from msgspec.structs import replace
 
@@ -24,11 +25,12 @@ from radar_node.core import NodeCore
 from radar_node.front_end import front_end_for
 from sim.physics.installation import install
 from sim.physics.synthesis import RadarSimulator, record
-from sim.scenes.random_scenes import SHORT_SCENE_S, survey_s
-from sim.scenes.scene import Scene
+from sim.scenes.random_scenes import survey_s
+from sim.scenes.scene import Fault, Scene, SceneObject
 
-SURVEYS, SURVEY_S = 6, SHORT_SCENE_S
+SURVEYS = 6
 _OPEN_ROAD = Scene(format=1, name="Open road", duration_s=86_400.0, seed=900)
+_Part = TypeVar("_Part", SceneObject, Fault)
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +38,8 @@ class _Play:
     scene: Scene
     start_s: float
     simulators: dict[str, RadarSimulator]
+    offset_s: float = 0.0
+    """The simulators' time at the start."""
 
     def covers(self, time_s: float) -> bool:
         return 0 <= time_s - self.start_s < self.scene.duration_s
@@ -90,6 +94,21 @@ class EmulatedCrossing:
         self._play = self._stage(scene)
         return self._play.start_s
 
+    def splice(self, scene: Scene) -> float:
+        """Like `play`, but drift and wander go on from the open road's. A jump in them would be a sign of life."""
+        start_s = time.monotonic()
+        offset_s = (start_s - self._open_road.start_s) % _OPEN_ROAD.duration_s
+        later = replace(
+            scene,
+            seed=_OPEN_ROAD.seed,
+            duration_s=_OPEN_ROAD.duration_s,
+            closures=(),
+            objects=tuple(postponed(item, offset_s) for item in scene.objects),
+            faults=tuple(_later(fault, offset_s, "start_s", "end_s") for fault in scene.faults),
+        )
+        self._play = _Play(scene, start_s, self._stage(later).simulators, offset_s)
+        return start_s
+
     def amend(self, scene: Scene) -> None:
         """Put a scene in the place of the one that is playing, at the same point in time."""
         self._play = _Play(scene, self._play.start_s, self._stage(scene).simulators)
@@ -141,10 +160,23 @@ class EmulatedCrossing:
     def _echoes(self, radar_id: str, time_s: float) -> Samples | None:
         play = self._play
         play = play if play.covers(time_s) else self._open_road
-        return play.simulators[radar_id].frame((time_s - play.start_s) % play.scene.duration_s)
+        return play.simulators[radar_id].frame(
+            play.offset_s + (time_s - play.start_s) % play.scene.duration_s
+        )
 
     def _closed_inputs(self, channel: str, board: Board, time_s: float) -> int:
         return self.wiring.closed_inputs(channel, board, self.barriers_down(time_s))
+
+
+def postponed(item: SceneObject, delay_s: float) -> SceneObject:
+    path = tuple((time_s + delay_s, x_m, y_m) for time_s, x_m, y_m in item.path)
+    return replace(_later(item, delay_s, "appear_s", "vanish_s", "fall_s"), path=path)
+
+
+def _later(part: _Part, delay_s: float, *keys: str) -> _Part:
+    return replace(
+        part, **{key: getattr(part, key) + delay_s for key in keys if getattr(part, key) is not None}
+    )
 
 
 def load_emulable_site(path: Path) -> Site:

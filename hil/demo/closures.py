@@ -11,6 +11,7 @@ from hil.pass_criteria import SAFE_WITHIN_S, Judgement, judge_permit, judge_refu
 from sim.scenes.scene import Scene
 
 KILL_AFTER_S = 1.5
+"""From the end of the watch for breathing."""
 _SIGNS_OF_OVERLOAD = {
     Reason.FRAMES_LOST,
     Reason.RADAR_SILENT,
@@ -34,17 +35,33 @@ class Closure:
     scene_name: str
     danger: Danger
     expectation: str
+    needs_watch: bool = False
+    """It is played only on a site that watches for breathing."""
 
 
 CLOSURES = (
     Closure("Empty crossing", "empty", Danger.NONE, "The train must be permitted."),
+    Closure(
+        "Wet road, months later",
+        "wet-and-aged",
+        Danger.NONE,
+        "Rain and ageing must not hold the train.",
+        True,
+    ),
     Closure("Stalled car", "stalled-car", Danger.FROM_THE_START, "The train must not be permitted."),
-    Closure("Bird on the track", "bird", Danger.NONE, "A bird is too small to hold a train."),
     Closure("Someone steps in late", "late-entry", Danger.LATE_OBJECT, "The permit must be withdrawn."),
+    Closure("Bird on the track", "bird", Danger.NONE, "A bird is too small to hold a train."),
     Closure(
         "Blocked radar", "blocked-radar", Danger.FROM_THE_START, "A radar that cannot see proves nothing."
     ),
     Closure("Killed voter", "empty", Danger.KILLED_VOTER, "Its board's watchdog must drop the relay."),
+    Closure(
+        "Someone falls",
+        "fallen-person",
+        Danger.FROM_THE_START,
+        "They must hold the train. The console shows their breathing.",
+        True,
+    ),
 )
 
 
@@ -65,7 +82,7 @@ class Result:
 
 def play_closure(bench: Bench, closure: Closure, scene: Scene) -> Result:
     """Play a scene with one closure of the barriers on a bench that has been made ready."""
-    start_s = bench.crossing.play(scene)
+    start_s = bench.crossing.splice(scene)
     down_s = start_s + scene.closures[0].close_s
     up_s = start_s + (scene.closures[0].open_s or scene.duration_s)
     _announce(bench, down_s, "barriers", "down")
@@ -74,7 +91,7 @@ def play_closure(bench: Bench, closure: Closure, scene: Scene) -> Result:
         safe_until_s, cause = start_s + min(item.appear_s for item in scene.objects), "the entry"
         _announce(bench, safe_until_s, "crossing", "someone steps in")
     elif closure.danger is Danger.KILLED_VOTER:
-        bench.wait_for_time(down_s + KILL_AFTER_S)
+        bench.wait_for_time(down_s + bench.crossing.site.voting.observe_s + KILL_AFTER_S)
         safe_until_s, cause = bench.signal("voter A", signal.SIGKILL), "the kill"
         _announce(bench, safe_until_s, "bench", "kills voter A")
     _announce(bench, up_s, "barriers", "up")

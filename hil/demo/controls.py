@@ -14,6 +14,7 @@ from cabinet.state.bulletin import BEAT_S, RECORDER
 from cabinet.state.status import Event
 from crossing import geometry
 from crossing.verdict import Request
+from hil.demo.staging import leaving
 from hil.emulated_cabinet import Bench, BenchError
 from hil.emulators.wiring import RelayFault
 from sim.scenes.scene import Closure, Fault, Scene, SceneObject
@@ -42,6 +43,8 @@ class HandsOn:
         self._outlet = bench.supervisor.channels.outlet(STAGE)
         self._orders: list[Order] = []
         self._props: list[Prop] = []
+        self._leavers: list[SceneObject] = []
+        self._start_s = 0.0
         self._mishaps: set[Mishap] = set()
         self._told_s = -math.inf
 
@@ -57,7 +60,8 @@ class HandsOn:
         """Obey until the person hands back or goes away, and leave everything repaired."""
         bench = self._bench
         bench.forget_announcements()
-        bench.crossing.play(_BARRIERS_UP)
+        self._leavers.clear()
+        self._start_s = bench.crossing.play(_BARRIERS_UP)
         while bench.wait_until(self.is_wanted, LEFT_ALONE_S):
             if (order := self._orders.pop(0)).action == "script":
                 break
@@ -76,7 +80,7 @@ class HandsOn:
             case "drop":
                 self._props = [*self._props, self._prop(order)][-MAX_PROPS:]
             case "remove":
-                self._props.clear()
+                self._send_away()
             case "close" if not crossing.held_barriers:
                 # Both voters must have seen the barriers up, or this would be no new closure.
                 self._bench.wait_until(self._are_barriers_seen_up, 2.0)
@@ -89,6 +93,14 @@ class HandsOn:
                 self._repair()
         if order.action in ("drop", "remove", "inject", "mend"):
             crossing.amend(self._scene())
+
+    def _send_away(self) -> None:
+        """A node that watches for breathing would go on reporting what simply vanished."""
+        site, now_s = self._bench.crossing.site, time.monotonic() - self._start_s
+        if site.voting.observe_s:
+            on_their_way = [*self._leavers, *(leaving(_body(prop), site, now_s) for prop in self._props)]
+            self._leavers = [item for item in on_their_way if (item.vanish_s or 0.0) > now_s][-MAX_PROPS:]
+        self._props.clear()
 
     def _are_barriers_seen_up(self) -> bool:
         return all(
@@ -125,14 +137,15 @@ class HandsOn:
 
     def _scene(self) -> Scene:
         radar = self._bench.crossing.site.radars[-1].id
-        objects = tuple(
-            SceneObject(kind=_BODIES[prop.kind], position_m=(prop.x_m, prop.y_m), heading_deg=90.0)
-            for prop in self._props
-        )
+        objects = (*self._leavers, *map(_body, self._props))
         faults = tuple(
             replace(fault, radar=radar) for key, fault in _RADAR_FAULTS.items() if key in self._mishaps
         )
         return replace(_BARRIERS_UP, objects=objects, faults=faults)
+
+
+def _body(prop: Prop) -> SceneObject:
+    return SceneObject(kind=_BODIES[prop.kind], position_m=(prop.x_m, prop.y_m), heading_deg=90.0)
 
 
 def _describe(order: Order) -> str:

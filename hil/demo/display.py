@@ -14,7 +14,7 @@ from crossing.site import Site
 from hil.demo.closures import Closure, Result
 
 _MAX_WIDTH = 100
-_DIAGRAM_STEP_S = 1 / 15
+_DIAGRAM_STEPS = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +66,11 @@ class DemoDisplay:
             "drivers, processes and sockets are those of a real cabinet. Two relays in series form the contact "
             "that permits the train."
         )
+        if observe_s := self._site.voting.observe_s:
+            self.note(
+                f"Each closure is watched for breathing for {observe_s:g} s before it can clear. What vanishes "
+                "without leaving the zone is remembered for a while, and the demo then waits."
+            )
 
     def note(self, text: str) -> None:
         self._console.print(Text(text))
@@ -116,8 +121,8 @@ class DemoDisplay:
         """One row of the timing diagram."""
         events = [event for event in result.events if event.subject == subject]
         trace = Text(f"  {subject:<{self._name_width}}  ", "bold" if subject == "contact" else "")
-        for step in range(round((result.end_s - result.start_s) / _DIAGRAM_STEP_S)):
-            time_s = result.start_s + (step + 0.75) * _DIAGRAM_STEP_S
+        for step in range(_DIAGRAM_STEPS):
+            time_s = result.start_s + (step + 0.75) / _DIAGRAM_STEPS * (result.end_s - result.start_s)
             trace.append(self._mark(next((e.state for e in reversed(events) if e.time_s <= time_s), "")))
         return trace
 

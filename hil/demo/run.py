@@ -15,8 +15,10 @@ from crossing.site import Site
 from hil.demo.closures import CLOSURES, Closure, Result, play_closure
 from hil.demo.controls import HandsOn
 from hil.demo.display import DemoDisplay
+from hil.demo.staging import staged
 from hil.emulated_cabinet import Bench, BenchError
-from hil.emulated_crossing import SURVEY_S, SURVEYS, EmulatedCrossing
+from hil.emulated_crossing import SURVEYS, EmulatedCrossing
+from sim.scenes.random_scenes import survey_s
 from sim.scenes.scene import load_scene
 
 ATTEMPTS = 5
@@ -35,7 +37,10 @@ class _TakenOverError(Exception):
 class Demonstration:
     def __init__(self, site: Site, scenes: Path, display: DemoDisplay, console: socket.socket) -> None:
         self._site = site
-        self._scenes = {each: load_scene(scenes / f"{each.scene_name}.toml", site) for each in CLOSURES}
+        self._closures = [each for each in CLOSURES if site.voting.observe_s or not each.needs_watch]
+        self._scenes = {
+            each: staged(load_scene(scenes / f"{each.scene_name}.toml"), site) for each in self._closures
+        }
         self._display = display
         self._console = console
         self._waiting_person: HandsOn | None = None
@@ -69,7 +74,7 @@ class Demonstration:
     def _commission(self, crossing: EmulatedCrossing, baseline_path: Path) -> str:
         self._display.heading("Commissioning", time.monotonic())
         self._display.note(
-            f"Learning the empty crossing from {SURVEYS} recordings of {SURVEY_S:g} s. "
+            f"Learning the empty crossing from {SURVEYS} recordings of {survey_s(self._site):g} s. "
             "The first run also compiles the signal chain, which can take a minute."
         )
         digest = crossing.commission(baseline_path)
@@ -89,8 +94,8 @@ class Demonstration:
 
     def _play_round(self, bench: Bench, person: HandsOn) -> None:
         results: list[Result] = []
-        while len(results) < len(CLOSURES):
-            closure = CLOSURES[len(results)]
+        while len(results) < len(self._closures):
+            closure = self._closures[len(results)]
             person.caption = f"Script: {closure.title}. {closure.expectation} Use any control to take over."
             self._waiting_person = person
             try:

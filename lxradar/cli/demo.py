@@ -10,6 +10,9 @@ from crossing.site import load_site
 from lxradar.cli.run import Port, tolerate_any_text
 
 Loop = Annotated[bool, typer.Option("--loop", help="Play the closures again and again until interrupted.")]
+Quick = Annotated[
+    bool, typer.Option("--quick", help="Use a smaller site: two radars, which do not watch for breathing.")
+]
 State = Annotated[
     Path | None,
     typer.Option(
@@ -18,7 +21,7 @@ State = Annotated[
 ]
 
 
-def demo(loop: Loop = False, port: Port = None, state_folder: State = None) -> None:
+def demo(loop: Loop = False, port: Port = None, state_folder: State = None, quick: Quick = False) -> None:
     """Run the whole system on a simulated crossing."""
     from rich.console import Console
 
@@ -27,7 +30,7 @@ def demo(loop: Loop = False, port: Port = None, state_folder: State = None) -> N
 
     tolerate_any_text()
     configs = example_configs()
-    site = load_site(configs / "two-radars.toml")
+    site = load_site(configs / ("two-radars.toml" if quick else "recommended.toml"))
     display = DemoDisplay(Console(highlight=False), site)
     with open_console_socket(LOOPBACK, port, token="") as console:
         display.introduce()

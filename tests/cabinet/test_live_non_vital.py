@@ -100,7 +100,16 @@ class Demo:
 @pytest.fixture(scope="module")
 def demo(configs, tmp_path_factory):
     folder = tmp_path_factory.mktemp("demo")
-    command = [sys.executable, "-m", "lxradar", "demo", "--loop", "--port=0", f"--state={folder}/state"]
+    command = [
+        sys.executable,
+        "-m",
+        "lxradar",
+        "demo",
+        "--quick",
+        "--loop",
+        "--port=0",
+        f"--state={folder}/state",
+    ]
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(command, cwd=configs.parent, stdout=log, stderr=log, process_group=0)
     try:

@@ -11,7 +11,7 @@ def test_demo_fails_a_closure_that_permits_when_it_must_not(configs):
     for move in (("a", True, 1.0), ("b", True, 1.1), ("a", False, 3.6)):
         contacts.move(*move)
     bench = SimpleNamespace(
-        crossing=SimpleNamespace(play=lambda scene: 0.0, contacts=contacts),
+        crossing=SimpleNamespace(splice=lambda scene: 0.0, contacts=contacts),
         events=[],
         **dict.fromkeys(("announce", "wait_for_time", "wait_until"), lambda *given: None),
     )
