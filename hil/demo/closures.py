@@ -50,11 +50,11 @@ CLOSURES = (
     ),
     Closure("Stalled car", "stalled-car", Danger.FROM_THE_START, "The train must not be permitted."),
     Closure("Someone steps in late", "late-entry", Danger.LATE_OBJECT, "The permit must be withdrawn."),
-    Closure("Bird on the track", "bird", Danger.NONE, "A bird is too small to hold a train."),
     Closure(
         "Blocked radar", "blocked-radar", Danger.FROM_THE_START, "A radar that cannot see proves nothing."
     ),
     Closure("Killed voter", "empty", Danger.KILLED_VOTER, "Its board's watchdog must drop the relay."),
+    Closure("Bird on the track", "bird", Danger.NONE, "A bird is too small to hold a train."),
     Closure(
         "Someone falls",
         "fallen-person",
