@@ -1,14 +1,16 @@
 """What a site file's layout is good for: the refusal of an unprovable cell, and advice on the rest."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from crossing.errors import InputError
-from crossing.site import Site
-from planning.ground import Ground, Mask, Reals, places
+from crossing.site import Radar, Site
+from planning.ground import Ground, Reals, places
+from planning.holds import MAX_HELD_SHARE, Beside, blocking, held_share
 from planning.margin import SENSITIVITY_DB, WEATHER_DB, Patches, View
+from planning.misses import AIMS, Misses
 from planning.traffic import CAR, LORRY, Vehicle, queues
 
 QUEUES = 64
@@ -16,8 +18,6 @@ NEAR_M = 12.0
 """Zones that lie within this of a radar have done markedly better in campaigns."""
 SIGHT_CLEARANCE_M = 0.5
 MAX_OFF_CENTRE_DEG = 10.0
-MAX_BLINDED_SHARE = 0.1
-"""Of the zone, by lorries, for one radar."""
 
 
 class Assessment:
@@ -32,6 +32,37 @@ class Assessment:
     def provers(self) -> Reals:
         """How many radars can prove each cell."""
         return np.asarray(np.sum(self.margin_db >= 0, axis=0))
+
+    @cached_property
+    def misses(self) -> Misses:
+        return Misses.of(self.site, self.patches, self.views)
+
+    def warnings(self) -> Iterator[str]:
+        """What this site will not do, and the recommended one does."""
+        misses, radars = self.misses, self.site.radars
+        if not self.site.voting.observe_s:
+            yield (
+                "voting.observe_s is not set, so breathing is not watched for and a fallen person may be missed: "
+                f"a lying child in about {percent(misses.lying_child)} of closures; set it to 4"
+            )
+        elif misses.lying_child > AIMS.lying_child:
+            yield f"a lying child may be missed in about {percent(misses.lying_child)} of closures; add a radar"
+        if misses.obstacle > AIMS.obstacle or misses.obstacle_shadowed > AIMS.obstacle_shadowed:
+            yield (
+                f"the road's reflection may hide the smallest obstacle from all {len(radars)} radars in about "
+                f"{percent(misses.obstacle)} of closures, and in {percent(misses.obstacle_shadowed)} when one radar is "
+                f"shadowed; {'add radars, up to one at each corner' if len(radars) < 4 else 'move or add a radar'}"
+            )
+        if narrow := [view.radar for view in self.views if view.format.channels < 4]:
+            yield (
+                f"{_named(narrow)}: fewer than four receivers, as on a Position2Go, cannot tell waiting traffic "
+                "from the zone, so cars and lorries will often hold trains; use TinyRads with transmitters = 2"
+            )
+        if single := [radar for radar in radars if radar.transmitters == 1 and radar not in narrow]:
+            yield (
+                f"{_named(single)}: one transmitter gives about half the aperture of two, so lorries close to the "
+                "zone will hold more trains; on a TinyRad, set transmitters = 2"
+            )
 
     def require_proof(self) -> None:
         """Raise `InputError` if some cell could never be proven empty, or some radar is of no use."""
@@ -99,39 +130,44 @@ class TrafficAssessment:
         self.open_road, self.ground = assessment, ground
 
     @cached_property
-    def blinded(self) -> dict[Vehicle, Mask]:
-        """`[radar, queue, cell]`: where a radar cannot prove a cell."""
-        found = {}
-        for vehicle in (CAR, LORRY):
-            echoes, sizes_m2 = queues(self.ground, vehicle, QUEUES)
-            # Eight queues at a time keep the largest zone's arrays small.
-            batches = list(zip(np.split(echoes, 8), np.split(sizes_m2, 8), strict=True))
-            found[vehicle] = np.array(
-                [
-                    np.vstack([view.margin_beside_db(*batch) < 0 for batch in batches])
-                    for view in self.open_road.views
-                ]
-            )
-        return found
+    def beside(self) -> dict[Vehicle, list[Beside]]:
+        waiting = [queues(self.ground, vehicle, QUEUES) for vehicle in (CAR, LORRY)]
+        views = self.open_road.views
+        return {each.vehicle: [Beside.of(view, self.ground, each) for view in views] for each in waiting}
+
+    def held_share(self, vehicle: Vehicle) -> float:
+        """Of the closures with such a vehicle at each stop line."""
+        return held_share(self.beside[vehicle])
 
     def blocking_queues(self, vehicle: Vehicle) -> int:
         """Of `QUEUES`, those that leave some cell to no radar."""
-        return int(np.sum(np.any(np.all(self.blinded[vehicle], axis=0), axis=1)))
+        return int(blocking(self.beside[vehicle]).sum())
+
+    def blinded(self, vehicle: Vehicle) -> Reals:
+        """`[radar, cell]`: the share of queues that take a cell from a radar which could prove it."""
+        shares = np.array([radar.blinded.mean(axis=0) for radar in self.beside[vehicle]])
+        return np.asarray(shares * (self.open_road.margin_db >= 0))
 
     def blinded_shares(self, vehicle: Vehicle) -> Reals:
         """For each radar, the share of what it could prove that the average queue takes from it."""
-        provable = (self.open_road.margin_db >= 0)[:, None]
-        lost = np.sum(self.blinded[vehicle] & provable, axis=2).mean(axis=1)
-        return np.asarray(lost / provable.sum(axis=(1, 2)).clip(1))
+        return np.asarray(
+            self.blinded(vehicle).sum(axis=1) / np.sum(self.open_road.margin_db >= 0, axis=1).clip(1)
+        )
 
     def advice(self) -> Iterator[str]:
         yield from self.open_road.advice()
-        for view, share in zip(self.open_road.views, self.blinded_shares(LORRY), strict=True):
-            if share > MAX_BLINDED_SHARE:
+        for view, lorries in zip(self.open_road.views, self.beside[LORRY], strict=True):
+            if (share := lorries.smeared.mean()) > MAX_HELD_SHARE:
                 yield (
-                    f'radar "{view.radar.id}": lorries blind it in {share:.0%} of its cells, which stops trains; '
-                    "try --propose, stop lines farther back, or four receivers and 250 MHz"
+                    f'radar "{view.radar.id}": cannot tell {percent(share)} of lorries from the zone, which holds '
+                    "trains; try --propose with --equip, or stop lines farther back"
                 )
+        haunted = max(lorries.haunted.mean() for lorries in self.beside[LORRY])
+        if haunted > MAX_HELD_SHARE:
+            yield (
+                f"a barrier machine between a mast and the zone would put the ghosts of {percent(haunted)} of lorries "
+                "inside it, which holds trains; keep the machines out of the masts' view of the zone"
+            )
         for view in self.open_road.views:
             radar = view.radar
             mast, reflector = places([radar.position_m, radar.reference.position_m])
@@ -145,6 +181,15 @@ class TrafficAssessment:
                     f'radar "{radar.id}": waiting traffic would hide its reflector; '
                     "move reference so that the line of sight crosses the road within the zone"
                 )
+
+
+def percent(share: float) -> str:
+    """No finer than a prediction deserves."""
+    return f"{100 * share:.0f} %" if share >= 0.02 else f"{max(100 * share, 0.1):.1f} %"
+
+
+def _named(radars: Sequence[Radar]) -> str:
+    return ("radar " if len(radars) == 1 else "radars ") + ", ".join(f'"{radar.id}"' for radar in radars)
 
 
 def crosses_queue(

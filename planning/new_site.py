@@ -1,4 +1,4 @@
-"""A first site, from the crossing's size and the makes of its devices."""
+"""A first site, from the crossing's size: which radars, how many and how high."""
 
 import math
 from collections.abc import Sequence
@@ -13,11 +13,17 @@ from crossing.tomlfile import explain
 from planning.assessment import Assessment
 from planning.draft import Draft
 from planning.ground import Ground
+from planning.margin import SENSITIVITY_DB
 from planning.proposal import propose
 
 ROAD_DEG = 90.0
 PORT_FOLDER = "/dev/lxradar"
 OBSERVE_S = 4.0
+RADAR_COUNTS = (2, 3, 4)
+HEIGHTS_M = (0.75, 0.6, 0.5)
+"""A lower antenna has more of a lying person in its beam, but is nearer to snow and spray."""
+_BEYOND_HEIGHT = 2.0
+"""No lower mast makes up for missing an aim by this factor."""
 BEST_MAKE = "tinyrad-2tx"
 """A TinyRad whose two transmitters take turns, which doubles its aperture."""
 
@@ -69,37 +75,75 @@ def new_site(
     boards: Sequence[str],
     observe_s: float = OBSERVE_S,
 ) -> Site:
-    """The road runs along y, with its left edge on x = 0. The masts and reflectors are proposed."""
-    radars = radars or [BEST_MAKE] * 4
+    """The road runs along y, with its left edge on x = 0. Without `radars`, they are chosen."""
     rise_m = round(width_m * math.tan(math.radians(skew_deg)), 2)
     corners = [(0.0, 0.0), (width_m, rise_m), (width_m, round(rise_m + depth_m, 2)), (0.0, depth_m)]
-    settings = [_settings(make, radars[:index]) for index, make in enumerate(radars)]
-    waveform = settings[0]["waveform"]
-    unplaced = {"position_m": (0, 0), "boresight_deg": 0, "reference": {"position_m": (0, 0), "rcs_m2": 1}}
     document = {
         "format": SITE_FORMAT,
         "name": name,
         "zone": {"polygon_m": corners},
-        "waveform": waveform,
-        "radar": [
-            {key: value for key, value in settings[number - 1].items() if value != waveform}
-            | unplaced
-            | {"id": f"radar-{number}", "driver": _driver(make), "port": f"{PORT_FOLDER}/radar-{number}"}
-            for number, make in enumerate(radars, 1)
-        ],
         "voting": {"observe_s": observe_s},
         "board": {
             channel: {"driver": make, "port": f"{PORT_FOLDER}/board-{channel}", **BOARD_MAKES[make]}
             for channel, make in zip("ab", boards, strict=True)
         },
     }
-    try:
-        draft = msgspec.convert(document, Draft)
-    except msgspec.ValidationError as error:
-        raise InputError(explain(error, document)) from None
-    site = replace(draft, radars=propose(draft, Ground.of(draft.zone, ROAD_DEG))).finished()
+    draft = _draft(document | _radar_tables(radars or [BEST_MAKE] * 2))
+    ground = Ground.of(draft.zone, ROAD_DEG)
+    if radars:
+        draft = replace(draft, radars=propose(draft, ground))
+    else:
+        draft = replace(equip(draft, ground), voting=draft.voting)
+    site = draft.finished()
     Assessment(site).require_proof()
     return site
+
+
+def equip(site: Draft, ground: Ground, sensitivity_db: float = SENSITIVITY_DB) -> Draft:
+    """The site with new radars and a watch for breathing: the fewest and highest that meet the aims, else the best."""
+    voting = replace(site.voting, observe_s=site.voting.observe_s or OBSERVE_S)
+    tried, refusal = [], None
+    for count in RADAR_COUNTS:
+        unplaced = _draft(
+            msgspec.to_builtins(replace(site, voting=voting)) | _radar_tables([BEST_MAKE] * count)
+        )
+        try:
+            placed = propose(unplaced, ground, sensitivity_db)
+        except InputError as error:
+            refusal = error
+            continue
+        for height_m in HEIGHTS_M:
+            draft = replace(unplaced, radars=tuple(replace(radar, height_m=height_m) for radar in placed))
+            if (excess := Assessment(draft, sensitivity_db).misses.excess) <= 1:
+                return draft
+            tried.append((excess, draft))
+            if excess > _BEYOND_HEIGHT:
+                break
+    if refusal and not tried:
+        raise refusal
+    return min(tried, key=lambda trial: trial[0])[1]
+
+
+def _draft(document: dict[str, Any]) -> Draft:
+    try:
+        return msgspec.convert(document, Draft)
+    except msgspec.ValidationError as error:
+        raise InputError(explain(error, document)) from None
+
+
+def _radar_tables(makes: Sequence[str]) -> dict[str, Any]:
+    settings = [_settings(make, makes[:index]) for index, make in enumerate(makes)]
+    waveform = settings[0]["waveform"]
+    unplaced = {"position_m": (0, 0), "boresight_deg": 0, "reference": {"position_m": (0, 0), "rcs_m2": 1}}
+    return {
+        "waveform": waveform,
+        "radar": [
+            {key: value for key, value in settings[number - 1].items() if value != waveform}
+            | unplaced
+            | {"id": f"radar-{number}", "driver": _driver(make), "port": f"{PORT_FOLDER}/radar-{number}"}
+            for number, make in enumerate(makes, 1)
+        ],
+    }
 
 
 def _driver(make: str) -> str:

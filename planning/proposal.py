@@ -18,8 +18,9 @@ from crossing.recording.sigmf import live_format
 from crossing.site import Radar, Reflector, Site
 from planning.assessment import SIGHT_CLEARANCE_M, crosses_queue
 from planning.ground import Ground, Reals, places
+from planning.holds import Beside, held_share
 from planning.margin import SENSITIVITY_DB, WEATHER_DB, Patches, View
-from planning.traffic import LORRY, queues
+from planning.traffic import LORRY, Queues, queues
 
 FROM_ROAD_M = (2.0, 2.5, 3.0, 4.0)
 MAST_BACK_M, REFLECTOR_BACK_M = 1.5, 0.7
@@ -39,7 +40,8 @@ _DIAGONALS = (((1, -1), (-1, 1), (-1, -1), (1, 1)), ((-1, -1), (1, 1), (1, -1), 
 class _Option:
     radar: Radar
     open_db: Reals
-    queued_db: Reals
+    lorries: Beside
+    from_road_m: float
 
 
 def propose(site: Site, ground: Ground, sensitivity_db: float = SENSITIVITY_DB) -> tuple[Radar, ...]:
@@ -51,7 +53,7 @@ def propose(site: Site, ground: Ground, sensitivity_db: float = SENSITIVITY_DB) 
         for radar, index in zip(site.radars, _nearest_corners(site, ground, corners), strict=True):
             mountings = _mountings(ground, radar, corners[index % 4], second=index >= 4)
             views = (View(site, mounted, patches, sensitivity_db) for mounted in mountings)
-            options.append([_Option(v.radar, v.margin_db, v.margin_beside_db(*lorries)) for v in views])
+            options.append([_option(view, ground, lorries) for view in views])
         layouts.append(_best_of(options))
     radars = [
         option.radar for option in min(layouts, key=lambda layout: _cost(layout) + _moving(site, layout))
@@ -62,6 +64,11 @@ def propose(site: Site, ground: Ground, sensitivity_db: float = SENSITIVITY_DB) 
         posts.append(complex(*reference.position_m))
         radars[index] = replace(radar, reference=reference)
     return tuple(radars)
+
+
+def _option(view: View, ground: Ground, lorries: Queues) -> _Option:
+    from_road_m = float(ground.road.clearance_m(complex(*view.radar.position_m)))
+    return _Option(view.radar, view.margin_db, Beside.of(view, ground, lorries), from_road_m)
 
 
 def _nearest_corners(site: Site, ground: Ground, corners: Sequence[tuple[int, int]]) -> Iterator[int]:
@@ -83,8 +90,6 @@ def _moving(site: Site, layout: Sequence[_Option]) -> float:
 
 def _mountings(ground: Ground, radar: Radar, corner: tuple[int, int], second: bool) -> Iterator[Radar]:
     from_road_m = (FROM_ROAD_M[-1] + POST_SPACING_M,) if second else FROM_ROAD_M
-    if radar.transmitters > 1:
-        from_road_m = from_road_m[:1]
     for road_m in from_road_m:
         mast = ground.corner(corner[0], road_m, corner[1], MAST_BACK_M)
         rays = ground.road.corners - mast
@@ -109,15 +114,14 @@ def _best_of(options: Sequence[Sequence[_Option]]) -> list[_Option]:
 
 
 def _cost(layout: Sequence[_Option]) -> float:
-    """Lower is better: every cell provable, then twice over, then as little as possible blinded by a queue.
+    """Lower is better: every cell provable, then twice over, then the fewest trains held by lorries, in per cent.
 
-    Each radar counts, and not only the best in each cell: a node that is blinded may suspect the echo.
+    A mast leaves the roadside only for a clear gain, since the nearer stop line then comes into its beam.
     """
     open_db = np.sort([option.open_db for option in layout], axis=0)
-    queued_db = np.array([option.queued_db for option in layout]).clip(-10, 10)
     unproven, alone = np.mean(open_db[-1] < 0), np.mean(open_db[-2:][0] < WEATHER_DB)
-    worst_db = queued_db.max(axis=0).min(axis=1).mean()
-    return float(1e4 * unproven + 100 * alone + 30 * np.mean(queued_db < 0) - worst_db)
+    held = held_share([option.lorries for option in layout])
+    return float(1e5 * unproven + 300 * alone + 100 * held + sum(3 * option.from_road_m for option in layout))
 
 
 def _reflector(site: Site, ground: Ground, radar: Radar, posts: Sequence[complex]) -> Reflector:

@@ -7,52 +7,52 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon, Wedge
 from matplotlib.patheffects import withStroke
 
 from crossing.site import Radar, Site
 from planning import drawing
-from planning.assessment import QUEUES, TrafficAssessment
+from planning.assessment import TrafficAssessment, percent
 from planning.drawing import ALERT, INK, RULE, SOFT, Scale
 from planning.ground import STOP_LINE_M, Ground, Reals, Strip, places
-from planning.margin import WEATHER_DB
+from planning.lobes import REFLECTION, road_gain
+from planning.margin import WEATHER_DB, View
+from planning.misses import OBSTACLE_HEIGHT_M, suspect_level_m2
 from planning.traffic import CAR, LORRY
 
 _BLUES = ("#dcebf5", "#b9d7ec", "#8fbcde", "#639fcd", "#3c7fb9")
 BLINDED = Scale(
+    ((0, "never", "#eef4f9"), (0.01, "1 %", "#f7dc8b"), (0.1, "10 %", "#f0a04b"), (0.25, "25 %", ALERT))
+)
+NULLS = Scale(
     (
-        (-1, "never proven", RULE),
-        (0, "never blinded", "#eef4f9"),
-        (0.01, "1 %", "#f7dc8b"),
-        (0.1, "10 %", "#f0a04b"),
-        (0.25, "25 %", "#d6602f"),
-        (0.5, "50 % or more", ALERT),
+        (-math.inf, "out of view", RULE),
+        (-200, "in a null: not seen", ALERT),
+        (0, "0 dB above the threshold", "#f7dc8b"),
+        (4, "4 dB", _BLUES[0]),
+        (10, "10 dB or more", _BLUES[2]),
     )
 )
+_PIXELS = 240
 _ROAD, _RAILWAY, _QUEUE = "#e3e6ea", "#f1ebdf", "#9aa3af"
 _STEPS = np.array([1, -1, 1j, -1j])
-_WIDTH_IN, _COLUMNS = 11.7, 3
+_WIDTH_IN = 11.7
 
 
 def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | None, path: Path) -> None:
     assessment = traffic.open_road
-    site, lorries = assessment.site, traffic.blinded[LORRY]
-    shares = traffic.blinded_shares(LORRY)
-    blinded = [("every radar at once", lorries.all(axis=0), site.radars)]
-    blinded += [
-        (f"{radar.id}: {shares[index]:.1%} on average", lorries[index], (radar,))
-        for index, radar in enumerate(site.radars)
-    ]
-    provable = [assessment.provers > 0, *(assessment.margin_db >= 0)]
-    columns = 4 if len(blinded) in (4, 7, 8) else _COLUMNS
-    rows = math.ceil(len(blinded) / columns)
+    site, misses = assessment.site, assessment.misses
+    columns = {2: 3, 3: 4, 4: 5, 5: 3}.get(len(site.radars), 5)
+    rows = math.ceil((len(site.radars) + 1) / columns)
     lines = [(ALERT, line) for part in (refusal or "").splitlines() for line in textwrap.wrap(part, 180)]
     lines += [
         (INK, line) for note in notes for line in textwrap.wrap(f"•  {note}", 180, subsequent_indent="    ")
     ]
     heights_in = [
-        max(2 * drawing.map_height_in(site, 3.4) + 2.1, 5.5),
+        max(3 * drawing.map_height_in(site, 2.3) + 2.7, 5.5),
         rows * (drawing.map_height_in(site, _WIDTH_IN / columns - 0.5) + 0.5) + 0.7,
         0.17 * len(lines) + 0.35,
     ]
@@ -61,9 +61,11 @@ def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | N
         grid = figure.add_gridspec(3, 1, height_ratios=heights_in)
         top, middle, foot = (figure.add_subfigure(grid[row]) for row in range(3))
         panels = top.subplot_mosaic(
-            [["layout", "margin"], ["layout", "count"]], width_ratios=[2, 1], gridspec_kw={"hspace": 0.08}
+            [["layout", name] for name in ("margin", "count", "lorries")],
+            width_ratios=[2.6, 1],
+            gridspec_kw={"hspace": 0.08},
         )
-        _draw_layout(panels["layout"], site, traffic.ground, (heights_in[0] - 1.0) / (0.62 * _WIDTH_IN))
+        _draw_layout(panels["layout"], site, traffic.ground, (heights_in[0] - 1.0) / (0.68 * _WIDTH_IN))
         for name, title, values, scale in (
             (
                 "margin",
@@ -72,23 +74,18 @@ def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | N
                 _margin_scale(assessment.margin_db.max(0)),
             ),
             ("count", "Radars that can prove each cell", assessment.provers, drawing.RADAR_COUNT),
+            ("lorries", "How often lorries blind the worst radar", traffic.blinded(LORRY).max(0), BLINDED),
         ):
             drawing.draw_cells(panels[name], site, values, scale, site.radars)
             drawing.key_below(panels[name], scale.key())
             panels[name].set_title(title)
 
-        middle.suptitle(
-            f"How often waiting lorries blind a cell.  Of {QUEUES} queues, {traffic.blocking_queues(LORRY)} of "
-            f"lorries and {traffic.blocking_queues(CAR)} of cars leave some cell to no radar.",
-            x=0.008,
-            ha="left",
-            fontsize=10.5,
+        panels["layout"].set_title(
+            f"Predicted: the smallest obstacle missed in {percent(misses.obstacle)}, a lying child in "
+            f"{percent(misses.lying_child)}; {percent(traffic.held_share(CAR))} of trains held beside cars, "
+            f"{percent(traffic.held_share(LORRY))} beside lorries"
         )
-        for index, (title, mask, radars) in enumerate(blinded):
-            axes = middle.add_subplot(rows, columns, index + 1)
-            drawing.draw_cells(axes, site, np.where(provable[index], mask.mean(axis=0), -1), BLINDED, radars)
-            axes.set_title(f"For {title}", color=drawing.radar_colour(site, radars[0]) if index else INK)
-        middle.legend(handles=BLINDED.key(), loc="outside lower center", ncols=len(BLINDED.classes))
+        _draw_nulls(middle, site, assessment.views, rows, columns)
 
         lines.append(
             (SOFT, "Worked out from the site file and assumed clutter, in metres. Nothing here is measured.")
@@ -96,6 +93,39 @@ def draw_plan(traffic: TrafficAssessment, notes: Sequence[str], refusal: str | N
         for index, (colour, line) in enumerate(lines):
             foot.text(0.008, 1 - (index + 0.3) / (len(lines) + 0.6), line, color=colour, va="top")
         drawing.save(figure, path)
+
+
+def _draw_nulls(figure: SubFigure, site: Site, views: Sequence[View], rows: int, columns: int) -> None:
+    """The nulls are finer than the cells, so these maps have pixels of their own."""
+    height_m, corners = OBSTACLE_HEIGHT_M[0], places(site.zone.corners_m)
+    extent = corners.real.min(), corners.real.max(), corners.imag.min(), corners.imag.max()
+    pixels = np.linspace(*extent[:2], _PIXELS) + 1j * np.linspace(*extent[2:], _PIXELS)[:, None]
+    maps = []
+    for view in views:
+        ranges_m, azimuths_deg = view.polar(pixels)
+        gain = road_gain(view.radar, view.format.waveform.wavelength_m, ranges_m, height_m, REFLECTION[1])
+        above_db = 10 * np.log10(gain * site.zone.min_obstacle_rcs_m2 / suspect_level_m2(site))
+        seen = (abs(azimuths_deg) <= view.radar.half_view_deg) & (ranges_m <= site.reach_m(view.radar)[1])
+        maps.append((view.radar.id, np.where(seen, above_db, -np.inf), [view.radar]))
+    maps.insert(0, ("The best radar", np.max([each[1] for each in maps], axis=0), list(site.radars)))
+    for index, (title, above_db, radars) in enumerate(maps):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        colours = to_rgba_array(NULLS.colours(above_db.ravel())).reshape(_PIXELS, _PIXELS, 4)
+        image = axes.imshow(colours, origin="lower", extent=extent)
+        image.set_clip_path(Polygon(site.zone.corners_m, transform=axes.transData))
+        drawing.draw_zone(axes, site)
+        for radar in radars:
+            drawing.draw_mast(axes, site, radar, 9)
+        drawing.frame(axes, drawing.zone_and_masts(site), 0.7)
+        axes.set_title(title, color=drawing.radar_colour(site, radars[0]) if index else INK)
+    figure.suptitle(
+        f"The nulls of a wet road, for the smallest obstacle with its centre {height_m:g} m up.  "
+        "They move with its height.",
+        x=0.008,
+        ha="left",
+        fontsize=10.5,
+    )
+    figure.legend(handles=NULLS.key(), loc="outside lower center", ncols=len(NULLS.classes))
 
 
 def _margin_scale(margin_db: Reals) -> Scale:
@@ -125,7 +155,6 @@ def _draw_layout(axes: Axes, site: Site, ground: Ground, height_over_width: floa
     middle = complex(shown.real.max() + shown.real.min(), shown.imag.max() + shown.imag.min()) / 2
     half_m = max(0.56 * np.ptp(shown.real) + 1.5, (np.ptp(shown.imag) / 2 + 2.2) / height_over_width)
     drawing.frame(axes, middle + half_m * np.array([-1, 1]) * complex(1, height_over_width), 0.0)
-    axes.set_title("Layout")
     handles = [
         Patch(facecolor="white", edgecolor=INK, label="zone"),
         Patch(facecolor=_RAILWAY, label="railway"),

@@ -8,7 +8,7 @@ from lxradar.cli.run import tolerate_any_text
 
 
 def check(site_path: SitePath) -> None:
-    """Validate a site file, and refuse a site with a cell that no radar could prove empty."""
+    """Validate a site file, say what the site will not do, and refuse one that could never clear."""
     from planning.assessment import Assessment
 
     tolerate_any_text()
@@ -36,6 +36,8 @@ def check(site_path: SitePath) -> None:
             f'  radar "{radar.id}": watches {watched:.0%} of the zone; '
             f"reflector at {range_m:.1f} m, {azimuth_deg:+.0f}°"
         )
+    for warning in assessment.warnings():
+        print(f"  warning: {warning}")
     if site.max_age_s > 0.5:
         print(
             f"  advice: a radar that falls silent holds the permit for {site.max_age_s:g} s, so the contact may "

@@ -68,7 +68,8 @@ def init(
     with replace_atomically(site_path) as stream:
         stream.write(site_file_text(site).encode())
     print(
-        f"{site_path}: {len(site.radars)} radars over a zone of {width_m:g} m by {depth_m:g} m; see it with lxradar plan"
+        f"{site_path}: {len(site.radars)} radars over a zone of {width_m:g} m by {depth_m:g} m; "
+        "see it with lxradar plan"
     )
 
 

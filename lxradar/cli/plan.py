@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,6 +30,9 @@ Proposal = Annotated[
         "--propose", metavar="FILE", help="Place the radars and reflectors anew, in this new site file."
     ),
 ]
+Equip = Annotated[
+    bool, typer.Option("--equip", help="Let --propose also choose the radars' make, number and height.")
+]
 RoadHeading = Annotated[
     float | None, typer.Option(help="The road's direction from +x. By default the one that avoids the masts.")
 ]
@@ -42,19 +46,21 @@ def plan(
     site_path: SitePath,
     output: Drawing = None,
     proposal_path: Proposal = None,
+    new_radars: Equip = False,
     road_deg: RoadHeading = None,
     sensitivity_db: Sensitivity = 40.0,
     force: Annotated[bool, typer.Option("--force", help="Let --propose replace a file.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Draw a site: beams, margins, and where waiting traffic would blind it. Exits 1 if it could never clear."""
+    """Draw a site and the road's nulls, and predict misses and held trains. Exits 1 if it could never clear."""
     from planning.assessment import Assessment, TrafficAssessment
     from planning.draft import load_draft
     from planning.drawing import picture_format
     from planning.ground import Ground
+    from planning.new_site import equip
     from planning.proposal import propose
     from planning.site_drawing import draw_plan
-    from planning.site_file import with_radars_moved
+    from planning.site_file import site_file_text, with_radars_moved
     from sim.scenes.road import infer_road
 
     tolerate_any_text()
@@ -63,16 +69,22 @@ def plan(
         raise InputError(f"--sensitivity-db {sensitivity_db:g} is not between 0 and 100")
     if road_deg is not None and not -360 <= road_deg <= 360:
         raise InputError(f"--road-deg {road_deg:g} is not between -360 and 360")
+    if new_radars and not proposal_path:
+        raise InputError("--equip writes a new site file; add --propose FILE")
     output = output or (proposal_path or site_path).with_suffix(".plan.png")
     picture_format(output)
     ground = Ground.of(draft.zone, infer_road(draft).heading_deg if road_deg is None else road_deg)
     if proposal_path:
         check_vacant(proposal_path, force)
         try:
-            draft = replace(draft, radars=propose(draft, ground, sensitivity_db))
+            if new_radars:
+                draft = equip(draft, ground, sensitivity_db)
+                text = site_file_text(draft)
+            else:
+                draft = replace(draft, radars=propose(draft, ground, sensitivity_db))
+                text = with_radars_moved(read_text(site_path, MAX_TOML_BYTES), draft.radars)
         except InputError as error:
             raise InputError(f"{site_path}: {error}") from None
-        text = with_radars_moved(read_text(site_path, MAX_TOML_BYTES), draft.radars)
         with replace_atomically(proposal_path) as stream:
             stream.write(text.encode())
 
@@ -83,7 +95,7 @@ def plan(
     except InputError as error:
         refusal = str(error)
     figures = _figures(traffic) | {"refusal": refusal, "drawing": str(output)}
-    draw_plan(traffic, figures["advice"], refusal, output)
+    draw_plan(traffic, figures["warnings"] + figures["advice"], refusal, output)
     print(json.dumps(figures) if as_json else _as_text(figures, proposal_path))
     if refusal:
         raise typer.Exit(1)
@@ -100,6 +112,7 @@ def _figures(traffic: "TrafficAssessment") -> dict[str, Any]:
             "id": view.radar.id,
             "position_m": view.radar.position_m,
             "boresight_deg": view.radar.boresight_deg,
+            "height_m": view.radar.height_m,
             "reference_m": view.radar.reference.position_m,
             "provable_share": round(float((view.margin_db >= 0).mean()), 4),
             "blinded_share": {
@@ -115,12 +128,17 @@ def _figures(traffic: "TrafficAssessment") -> dict[str, Any]:
         "least_radars": int(assessment.provers.min()),
         "queues": QUEUES,
         "blocking_queues": {vehicle.name: traffic.blocking_queues(vehicle) for vehicle in (CAR, LORRY)},
+        "held_share": {vehicle.name: round(traffic.held_share(vehicle), 3) for vehicle in (CAR, LORRY)},
+        "missed_share": {name: round(share, 4) for name, share in asdict(assessment.misses).items()},
         "radars": radars,
+        "warnings": list(assessment.warnings()),
         "advice": list(traffic.advice()),
     }
 
 
 def _as_text(figures: dict[str, Any], proposal_path: Path | None) -> str:
+    from planning.assessment import percent
+
     proposed = f"proposed {proposal_path}, and " if proposal_path else ""
     lines = [f"{figures['site']}: {proposed}drew {figures['drawing']}"]
     for radar in figures["radars"]:
@@ -132,11 +150,17 @@ def _as_text(figures: dict[str, Any], proposal_path: Path | None) -> str:
     if figures["refusal"]:
         lines.append(f"  refused: {figures['refusal']}".replace("\n", "\n  "))
     else:
-        blocking = figures["blocking_queues"]
+        held, missed = figures["held_share"], figures["missed_share"]
         lines += [
             f"  every cell has {figures['least_margin_db']:.0f} dB of margin or more, and "
             f"{figures['least_radars']} or more radars to prove it",
-            f"  of {figures['queues']} queues on a road at {figures['road_deg']:g}°, {blocking['car']} of cars and "
-            f"{blocking['lorry']} of lorries leave a cell to no radar",
+            f"  predicted misses: the smallest obstacle {percent(missed['obstacle'])}, or "
+            f"{percent(missed['obstacle_shadowed'])} with one radar shadowed; "
+            f"a lying child {percent(missed['lying_child'])}",
+            f"  predicted trains held, with the road at {figures['road_deg']:g}°: {percent(held['car'])} beside cars, "
+            f"{percent(held['lorry'])} beside lorries",
         ]
+    lines += [f"  warning: {note}" for note in figures["warnings"]]
+    if figures["warnings"] and not proposal_path:
+        lines.append("  --propose FILE --equip writes this site with the radars that are recommended")
     return "\n".join(lines + [f"  advice: {note}" for note in figures["advice"]])

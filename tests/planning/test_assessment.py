@@ -4,14 +4,19 @@ from msgspec.structs import replace
 
 from crossing.errors import InputError
 from crossing.site import Reflector, load_site
-from crossing.verdict import CellState
+from planning import holds, margin, misses
 from planning.assessment import Assessment, TrafficAssessment
 from planning.ground import Ground
+from planning.lobes import road_gain
 from planning.margin import NEEDED_DB, Patches, View
+from planning.new_site import new_site
 from planning.traffic import LORRY
-from radar_node.detector import Detector
-from sim.physics.synthesis import record_lazily
-from sim.scenes.random_scenes import draw_scene
+from radar_node.detection import imaging, polar_grid, thresholds
+
+
+@pytest.fixture
+def recommended(configs):
+    return load_site(configs / "recommended.toml")
 
 
 def changed(site, *changes):
@@ -83,13 +88,47 @@ def test_advice_names_a_turned_radar_and_a_reflector_behind_the_queue(site):
     assert 'radar "east": waiting traffic would hide its reflector' in advice
 
 
-def test_map_of_blinded_cells_resembles_the_detectors_own(site, installation, baseline):
-    radar = site.radars[0]
-    detector, blind = Detector(site, radar, baseline), []
-    for seed in range(24):
-        frames = record_lazily(site, installation, draw_scene("lorries_free", site, seed).scene)[radar.id]
-        detector.restart()
-        blind.append(np.frombuffer(detector.step(next(frames)).cells, np.uint8) != CellState.EMPTY)
-    predicted = in_traffic(site).blinded[LORRY][0].mean(axis=0)
-    assert np.corrcoef(predicted, np.mean(blind, axis=0))[0, 1] > 0.35
-    assert 0.4 < predicted.mean() / np.mean(blind) < 2.5
+def test_planner_shares_the_detectors_thresholds():
+    for name in ("SUSPECT_SHARE", "CLUTTER_FACTOR", "MAX_SUSPECT_SHARES", "LIFE_M2", "LIFE_CLUTTER_FACTOR"):
+        assert getattr(misses, name) == pytest.approx(getattr(thresholds, name), rel=0.2), name
+    assert (margin.ARRAY_MISMATCH, holds.GUARD_M) == (imaging.ARRAY_MISMATCH, polar_grid.GUARD_M)
+
+
+def test_nulls_lie_where_the_roads_ray_is_whole_wavelengths_longer(site):
+    # Far off, the detour is 2 h H / R: one wavelength at 40 m, and half of one at 80 m.
+    null, lobe = road_gain(site.radars[0], 0.012, [40.0, 80.0], 0.32, 0.5)
+    assert (null, lobe) == pytest.approx((0.5**4, 1.5**4), rel=0.04)
+
+
+def test_each_radar_and_the_watch_for_breathing_lower_the_misses(recommended):
+    two, three, four = (
+        Assessment(replace(recommended, radars=recommended.radars[:n])).misses for n in (2, 3, 4)
+    )
+    assert two.obstacle > 2 * three.obstacle > 4 * four.obstacle > 0
+    assert four.obstacle_shadowed == pytest.approx(three.obstacle, rel=0.5)
+    assert three.excess > 1 > four.excess
+    unwatched = replace(recommended, voting=replace(recommended.voting, observe_s=0.0))
+    assert Assessment(unwatched).misses.lying_child > 30 * four.lying_child
+
+
+def test_held_trains_are_predicted_as_campaigns_found_them(site, recommended):
+    # The measured rates are in docs/install/planning.md.
+    assert in_traffic(site).held_share(LORRY) > 0.15
+    assert in_traffic(recommended).held_share(LORRY) < 0.05
+    deep = in_traffic(new_site("Deep", 9, 10, 0, ["tinyrad-2tx"] * 2, ["dcon"] * 2))
+    assert 0.3 < deep.held_share(LORRY) < 0.8
+    assert "ghosts" in " ".join(deep.advice())
+
+
+@pytest.mark.parametrize(
+    ("name", "warnings"),
+    [
+        ("recommended", []),
+        ("two-radars", ["a fallen person may be missed", "from all 2 radars", "as on a Position2Go"]),
+        ("tinyrad-waveshare", ["a fallen person may be missed", "from all 2 radars", "one transmitter"]),
+    ],
+)
+def test_check_accepts_a_weaker_site_and_says_what_it_will_not_do(cli, configs, name, warnings):
+    status, output, _ = cli("check", configs / f"{name}.toml")
+    assert (status, output.count("warning:")) == (0, len(warnings))
+    assert all(words in output for words in warnings)

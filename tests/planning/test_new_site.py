@@ -38,11 +38,11 @@ def test_new_site_keeps_its_posts_clear_and_suits_its_drivers(size, radars, tmp_
     assert load_site(path) == site
 
 
-def test_proposal_is_blinded_less_and_keeps_each_radar_at_its_corner(site):
+def test_proposal_holds_fewer_trains_and_keeps_each_radar_at_its_corner(site):
     ground = Ground.of(site.zone, 90.0)
     proposed = replace(site, radars=propose(site, ground))
-    before, after = (TrafficAssessment(Assessment(s), ground).blinded_shares(LORRY) for s in (site, proposed))
-    assert (after < before).all()
+    before, after = (TrafficAssessment(Assessment(s), ground).held_share(LORRY) for s in (site, proposed))
+    assert after < before
     assert [(radar.id, radar.port, radar.position_m[0] < 0) for radar in proposed.radars] == [
         ("west", "/dev/lxradar/west", True),
         ("east", "/dev/lxradar/east", False),
@@ -111,6 +111,8 @@ def test_bad_arguments_are_refused_and_lose_nothing(cli, configs, tmp_path):
         (("init", new, "--name", "x" * 300), "name"),
         (("plan", example, "-o", notes), "end it in .png"),
         (("plan", example, "--propose", notes), "add --force"),
+        (("plan", example, "--equip"), "add --propose"),
+        (("init", new, "--radar", "tinyrad", "--observe-s", "1"), "observe_s"),
         (("plan", example, "--road-deg", "inf"), "--road-deg"),
     ]:
         status, output, errors = cli(*arguments)
@@ -122,3 +124,12 @@ def test_bad_arguments_are_refused_and_lose_nothing(cli, configs, tmp_path):
 def test_recommended_site_is_what_init_writes(cli, configs, tmp_path):
     assert cli("init", path := tmp_path / "recommended.toml")[0] == 0
     assert path.read_text() == (configs / "recommended.toml").read_text()
+
+
+def test_equipping_a_site_replaces_its_radars_and_keeps_the_rest(cli, configs, site, tmp_path):
+    path = tmp_path / "new.toml"
+    status, output, _ = cli("plan", configs / "two-radars.toml", "--propose", path, "--equip", "--json")
+    assert (status, json.loads(output)["warnings"]) == (0, [])
+    new = load_site(path)
+    assert (new.name, new.zone, new.boards, new.voting.observe_s) == (site.name, site.zone, site.boards, 4.0)
+    assert [front_end_for(new, radar) and radar.transmitters for radar in new.radars] == [2] * 4
