@@ -68,6 +68,10 @@ class HandsOn:
             self._obey(order)
             faults = ", ".join(sorted(self._mishaps)).replace("_", " ")
             self.caption = "You are in control." + (f" Injected: {faults}." if faults else "")
+            if order.action == "remove" and bench.crossing.site.voting.observe_s:
+                self.caption += (
+                    " A radar that did not see it leave remembers it: close once the plan is empty."
+                )
             bench.announce(Event(time.monotonic(), "bench", _describe(order)))
             bench.events.clear()
         self._props.clear()
