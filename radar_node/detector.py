@@ -25,7 +25,7 @@ from radar_node.detection.cell_test import (
     Image,
     cell_grades,
 )
-from radar_node.detection.clutter_model import learn_clutter, point_noise
+from radar_node.detection.clutter_model import learn_clutter
 from radar_node.detection.lost_tracks import LostTracks
 from radar_node.detection.moving_targets import MovingTargets, Slices
 from radar_node.detection.new_echoes import NewEchoes
@@ -37,12 +37,14 @@ from radar_node.jit.compiled import Complexes, Indices
 CHANGED_SURFACE = 0.25
 """Once the surface's echoes differ from the map by this share, a small new echo among them cannot be judged."""
 _RETRY_FRAMES = 5
-_NEEDED_SNR, _LEAST_MARGIN = 30.0, 16.0
-_DISTURBED = 0.25
+_STANDING_FRAMES, _COASTING_FRAMES, _STANDING_M = 3, 5, 0.5
+_STUCK = 7
+"""So many times the lingering time: a suspect echo that lasts this long will not go away by itself."""
+_DISTURBED = 0.4
 """Of the suspect level: what a lost track's place must stay below, to be as it was."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Workings:
     """The detector's own figures for the last frame of the stream, for display."""
 
@@ -60,35 +62,47 @@ class Detector:
         self._smallest_m2 = site.zone.min_obstacle_rcs_m2
         self._linger_frames = max(2, round(thresholds.LINGER_S / self._format.waveform.frame_interval_s))
         self.model = learn_clutter(site, radar, self._baseline)
-        self._grid = grid = self.model.grid
+        self._grid = self.model.grid
         self._spectra = Spectra(self._format, self._baseline.images)
         self._movers = MovingTargets(self._baseline, self.model, self._smallest_m2)
         self.new_echoes = NewEchoes(self.model, self._smallest_m2)
-        observe_s = site.voting.observe_s
-        self.breathing = Breathing(self._baseline, self.model, observe_s) if observe_s else None
+        observe_s, test_m2 = site.voting.observe_s, thresholds.INJECTED_SHARE * self._smallest_m2
+        self._observe_s = observe_s
+        self.breathing = Breathing(self._baseline, self.model, observe_s, test_m2) if observe_s else None
         self._reflector = ReflectorCheck(self.model)
-        margins = self._smallest_m2 * grid.unit[grid.in_zone] / (_NEEDED_SNR * point_noise(self.model.noise))
-        self.noise_limit = float(np.median(np.append(margins[margins > _LEAST_MARGIN], _LEAST_MARGIN)))
-        """The noise, against commissioning and at its gain, at which half of the well-seen points are lost."""
+        self.noise_limit = self._movers.noise_limit
         self._warm_up()
         self.restart()
 
     def restart(self) -> None:
         """Forget the frames seen so far, as a freshly started node has."""
         self._checks = FrameChecks(self._baseline)
+        self._last: Verdict | None = None
+        self._standing_frames, self._watching = 0, False
         self._tracks = LostTracks(self._grid.depth_m)
-        self._lingered = self._lingered_slowly = self._faulty_frames = 0
+        self._lingered = self._suspect_frames = self._faulty_frames = 0
+        self._alive_since_s = math.inf
         self.new_echoes.restart()
-        self._forget_watch()
+        if self.breathing:
+            self.breathing.restart()
 
     def step(self, frame: Frame) -> Verdict:
-        verdict = self._conclude(frame)
-        if verdict.faults:
-            self._forget_watch()
-            # Whatever upset the radar may have led the registration astray.
-            self._faulty_frames += 1
-            if self._faulty_frames % _RETRY_FRAMES == 0:
-                self.new_echoes.restart()
+        if frame.samples.shape != self._format.shape:
+            return self._fail(Reason.BAD_SAMPLES)
+        self._spectra.update(frame.samples)
+        noise_ratio = float((self._spectra.noise / self._baseline.noise).max())
+        if faults := self._checks.faults(frame.number, self._spectra):
+            self.workings = Workings(self._spectra.profile[:, self._grid.band].copy(), noise_ratio)
+            return self._fail(*faults)
+        if self._last and self._standing_frames > _STANDING_FRAMES and frame.number % _COASTING_FRAMES:
+            # An obstacle that stands still blocks with no fresh evidence, so most frames are only watched.
+            if self.breathing and self._watching:
+                self.breathing.watch(frame.time_s, self._split(noise_ratio).standing)
+            return self._last
+        self.workings = Workings(self._spectra.profile[:, self._grid.band].copy(), noise_ratio)
+        verdict, last = self._examine(frame.time_s, max(noise_ratio, 0.7)), self._last
+        self._standing_frames = self._standing_frames + 1 if last and _has_stood(last, verdict) else 0
+        self._last = verdict
         return verdict
 
     def judge(self, samples: Samples) -> Verdict:
@@ -98,61 +112,54 @@ class Detector:
         """
         self._spectra.update(samples)
         if not self._spectra.finite:
-            return self._blind(Reason.BAD_SAMPLES)
-        slices = self._split(self.workings.noise_ratio)
+            return Verdict.blind(self._grid.watched.size, Reason.BAD_SAMPLES)
+        slices = self._split(max(self.workings.noise_ratio, 0.7))
         images = [self.new_echoes.read(slices)]
         if self.breathing and (slow_image := self.breathing.read(slices.standing)):
             images.append(slow_image)
         cells = np.maximum.reduce([self._cell_grades(image.grades) for image in images])
         return Verdict(STATES[cells].tobytes(), suspect=all(map(self._is_suspect, images)))
 
-    def _conclude(self, frame: Frame) -> Verdict:
-        if frame.samples.shape != self._format.shape:
-            return self._blind(Reason.BAD_SAMPLES)
-        self._spectra.update(frame.samples)
-        noise_ratio = float((self._spectra.noise / self._baseline.noise).max())
-        self.workings = Workings(self._spectra.profile[:, self._grid.band].copy(), noise_ratio)
-        if faults := self._checks.faults(frame.number, self._spectra):
-            return self._blind(*faults)
-        return self._examine(frame.time_s, max(noise_ratio, 0.7))
-
     def _examine(self, time_s: float, noise_ratio: float) -> Verdict:
         echoes, slices = self.new_echoes, self._split(noise_ratio)
         if fault := self._reflector.channel_fault(slices.standing, noise_ratio):
-            return self._blind(fault)
-        image = echoes.observe(slices, noise_ratio)
-        sight = self._reflector.judge(slices.standing, echoes)
+            return self._fail(fault)
+        image = self.workings.image = echoes.observe(slices, noise_ratio)
+        sight = self.workings.sight = self._reflector.judge(slices.standing, echoes)
         echoes.sizing = (sight.gain / echoes.registration.gain) ** 2
-        self.workings = Workings(self.workings.profile, self.workings.noise_ratio, sight, image)
         fault = sight.fault or (Reason.LOW_MARGIN if noise_ratio > self.noise_limit * sight.gain**2 else None)
         obstacles = self._obstacles(image)
         plain = any(obstacle.rcs_m2 >= self._smallest_m2 for obstacle in obstacles)
-        if not fault and not plain and obstacles and echoes.surface_change > CHANGED_SURFACE:
-            fault = Reason.SURFACE_CHANGED
         # With a large obstacle in view, a dimmed reflector is its shadow: nothing is proven, nothing broken.
         if fault and not (sight.maybe_shadow and plain):
-            return self._blind(fault, reflector_db=sight.reflector_db)
+            return self._fail(fault, reflector_db=sight.reflector_db)
 
         grades = np.minimum(image.grades, UNPROVEN if fault else PROVEN)
-        suspect = self._is_suspect(image) or echoes.is_masked(image)
+        suspect, people = self._is_suspect(image) or echoes.is_masked(image), []
         if self.breathing:
-            slow_image = None
+            self._watching = not plain
             if plain:  # time with an obstacle in view shows nothing of what is left behind
-                self._forget_watch()
-            else:
-                slow_image = self.breathing.observe(time_s, slices.standing, noise_ratio, sight.gain)
-            self.workings = Workings(
-                self.workings.profile, self.workings.noise_ratio, sight, image, slow_image
+                self.breathing.restart()
+            slow = None if plain else self.breathing.observe(time_s, slices.standing, noise_ratio, sight.gain)
+            self.workings.slow_image = slow
+            np.minimum(grades, slow.grades if slow else UNPROVEN, out=grades)
+            suspect |= bool(slow and self._is_suspect(slow))
+            people = self._signs_of_life(time_s, slow)
+            # Whatever passes leaves a trail for one watch. A sign of life that outlasts that is someone.
+            staying = people if time_s - self._alive_since_s > self._observe_s + thresholds.LINGER_S else []
+            people = people + self._lost(time_s, obstacles + staying, image)
+
+        self._suspect_frames = self._suspect_frames + 1 if image.echoes else 0
+        stuck = (obstacles and not len(slices.moving)) or self._suspect_frames > _STUCK * self._linger_frames
+        if stuck and not (plain or people) and echoes.surface_change > CHANGED_SURFACE:
+            return Verdict.blind(
+                self._grid.watched.size, Reason.SURFACE_CHANGED, reflector_db=sight.reflector_db
             )
-            np.minimum(grades, slow_image.grades if slow_image else UNPROVEN, out=grades)
-            obstacles += self._lost(time_s, obstacles, image)
-            if slow_image:
-                suspect |= self._is_suspect(slow_image)
-                obstacles += self._signs_of_life(slow_image)
+        obstacles = (people + obstacles)[:MAX_ECHOES]
         for obstacle in obstacles:
             grades[self._grid.around(complex(obstacle.x_m, obstacle.y_m), obstacle.spread_m)] = OCCUPIED
         cells = STATES[self._cell_grades(grades)].tobytes()
-        return Verdict(cells, frozenset(), tuple(obstacles[:MAX_ECHOES]), sight.reflector_db, suspect)
+        return Verdict(cells, frozenset(), tuple(obstacles), sight.reflector_db, suspect)
 
     def _split(self, noise_ratio: float) -> Slices:
         return self._movers.split(self._spectra, self.new_echoes.registration.common, noise_ratio)
@@ -171,10 +178,16 @@ class Detector:
             obstacles = [obstacle for obstacle in obstacles if obstacle.rcs_m2 >= least_m2]
         return sorted(obstacles, key=lambda obstacle: -obstacle.rcs_m2)
 
-    def _signs_of_life(self, image: Image) -> list[Obstacle]:
-        distinct = [echo for echo in image.echoes if echo.excess >= thresholds.BLOCKING_FACTOR]
-        self._lingered_slowly = self._lingered_slowly + 1 if distinct else 0
-        return [self._place(image, distinct[0], 1.0)] if self._lingered_slowly >= self._linger_frames else []
+    def _signs_of_life(self, time_s: float, image: Image | None) -> list[Obstacle]:
+        if not (image and image.echoes and image.echoes[0].excess >= thresholds.BLOCKING_FACTOR):
+            self._alive_since_s = math.inf
+            return []
+        self._alive_since_s = min(self._alive_since_s, time_s)
+        lingered = (
+            time_s - self._alive_since_s
+            > (self._linger_frames - 1.5) * self._format.waveform.frame_interval_s
+        )
+        return [self._place(image, image.echoes[0], 1.0)] if lingered else []
 
     def _lost(self, time_s: float, obstacles: list[Obstacle], image: Image) -> list[Obstacle]:
         def is_disturbed(place_m: complex) -> bool:
@@ -197,12 +210,14 @@ class Detector:
     def _cell_grades(self, grades: Indices) -> Indices:
         return cell_grades(grades, self._grid.members, self._grid.starts, self._grid.watched)
 
-    def _blind(self, *faults: Reason, reflector_db: float | None = None) -> Verdict:
-        return Verdict.blind(self._grid.watched.size, *faults, reflector_db=reflector_db)
-
-    def _forget_watch(self) -> None:
+    def _fail(self, *faults: Reason, reflector_db: float | None = None) -> Verdict:
+        """No time watched counts across a fault, and whatever caused it may have led the registration astray."""
         if self.breathing:
             self.breathing.restart()
+        self._last, self._faulty_frames = None, self._faulty_frames + 1
+        if self._faulty_frames % _RETRY_FRAMES == 0:
+            self.new_echoes.restart()
+        return Verdict.blind(self._grid.watched.size, *faults, reflector_db=reflector_db)
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, so that the first live frame is not late."""
@@ -211,3 +226,12 @@ class Detector:
         self._spectra.cube[:, 0] = self.model.profile
         self.workings = Workings(self.model.profile[:, self._grid.band], 1.0)
         self._examine(0.0, 1.0)
+
+
+def _has_stood(before: Verdict, after: Verdict) -> bool:
+    """Whether an obstacle that is really seen, and no lost track, is where one was."""
+    return any(
+        old.rcs_m2 and new.rcs_m2 and math.hypot(new.x_m - old.x_m, new.y_m - old.y_m) < _STANDING_M
+        for old in before.obstacles
+        for new in after.obstacles
+    )

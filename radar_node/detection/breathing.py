@@ -21,6 +21,7 @@ from radar_node.detection.cell_test import (
     read_image,
 )
 from radar_node.detection.clutter_model import ClutterModel, point_noise, principal_snapshots
+from radar_node.detection.ghosts import Ghosts
 from radar_node.detection.imaging import Imager
 from radar_node.jit.compiled import Complexes, Mask, Reals
 
@@ -29,6 +30,7 @@ MAX_LOST_FRAMES = 2
 """A lost frame is no time watched, so the watch reaches further back. With more, it could reach beyond the scan."""
 _SETTLING_ROUNDS = 5
 _REFIT_FRAMES = 5
+_TEST_HZ, _TEST_M2 = 0.3, 16 * thresholds.CHEST_M2
 _LEAST_GAIN = 0.25
 """Near the mast a chest lies below the beam, and the threshold follows it down this far."""
 _LEAST_WANDER, _MOST_WANDER = 1e-4, 0.1
@@ -42,13 +44,20 @@ def slow_components(frames: int, interval_s: float) -> Reals:
 
 
 class Breathing:
-    def __init__(self, baseline: RadarBaseline, model: ClutterModel, observe_s: float) -> None:
+    def __init__(
+        self, baseline: RadarBaseline, model: ClutterModel, observe_s: float, test_m2: float
+    ) -> None:
+        """`test_m2` is the size of the injected test target."""
         self._model, grid = model, model.grid
         self._interval_s = baseline.format.waveform.frame_interval_s
-        self._frames = math.ceil(observe_s / self._interval_s - 1e-6) + 1
-        self._components = slow_components(self._frames, self._interval_s)
-        self._share = np.float32(len(self._components) / self._frames)
-        self._imager, self._background = Imager(model.responses), Background(model)
+        self.frames = math.ceil(observe_s / self._interval_s - 1e-6) + 1
+        self._components = slow_components(self.frames, self._interval_s)
+        self._share = np.float32(len(self._components) / self.frames)
+        self._imager, self._background, self._ghosts = (
+            Imager(model.responses),
+            Background(model),
+            Ghosts(model),
+        )
         self._ramp = np.repeat(np.linspace(-1, 1, len(model.misfit), dtype=np.float32), model.noise.size)
         self._misfit = 1e-3 * model.misfit
         self._floor = self._learn_wander(baseline)
@@ -56,29 +65,35 @@ class Breathing:
         self._chest = thresholds.CHEST_M2 * grid.unit * low
         self._life = thresholds.LIFE_M2 * grid.unit * np.maximum(low, _LEAST_GAIN)
         self._matters = np.where(grid.guarded, self._life, np.inf)
-        self._history = np.zeros((self._frames, model.responses.dimensions), np.complex64)
+        swing = np.sin(2 * np.pi * _TEST_HZ * self._interval_s * np.arange(self.frames))[:, None]
+        self._test_breath = np.asarray(swing / swing.std() * math.sqrt(_TEST_M2 / test_m2), np.float32)
+        self._history = np.zeros((self.frames, model.responses.dimensions), np.complex64)
         self.restart()
 
     def restart(self) -> None:
         """Nothing has been watched."""
-        self._times_s: deque[float] = deque(maxlen=self._frames)
+        self._times_s: deque[float] = deque(maxlen=self.frames)
         self._free: Reals | None = None
         self._wander = _LEAST_WANDER
 
-    def observe(self, time_s: float, standing: Complexes, noise_ratio: float, gain: float) -> Image | None:
-        """Add the next frame of the stream. There is no image until the zone has been watched for long enough."""
-        times_s = self._times_s
-        if times_s and not 0 < time_s - times_s[-1] < 3.5 * self._interval_s:
+    def watch(self, time_s: float, standing: Complexes) -> None:
+        """Add the next frame of the stream."""
+        if self._times_s and not 0 < time_s - self._times_s[-1] < 3.5 * self._interval_s:
             self.restart()
         self._times_s.append(time_s)
-        self._history = self._shifted(standing)
+        self._history[:-1] = self._history[1:]
+        self._history[-1] = standing.ravel()
+
+    def observe(self, time_s: float, standing: Complexes, noise_ratio: float, gain: float) -> Image | None:
+        """`watch`, and then image. There is no image until the zone has been watched for long enough."""
+        self.watch(time_s, standing)
         span_s = self._times_s[-1] - self._times_s[0]
         # Frames that come in a rush are not time watched either.
-        if len(self._times_s) < self._frames or span_s < (self._frames - 2) * self._interval_s:
+        if len(self._times_s) < self.frames or span_s < (self.frames - 2) * self._interval_s:
             return None
-        self._gappy = span_s > (self._frames - 0.5 + MAX_LOST_FRAMES) * self._interval_s
+        self._gappy = span_s > (self.frames - 0.5 + MAX_LOST_FRAMES) * self._interval_s
         self._noise, self._gain = np.float32(noise_ratio / gain**2) * self._share * self._model.noise, gain
-        if self._free is None:
+        if self._free is None or not np.isfinite(self._imager.precision.sum()):
             self._free = self._imager.first_guess(self._snapshots(self._history))
             self._free[self._model.grid.guarded] *= 0.3
             self._unsettled, self._local = 2 * _SETTLING_ROUNDS, np.zeros_like(self._free)
@@ -100,8 +115,10 @@ class Breathing:
         return image
 
     def read(self, standing: Complexes) -> Image | None:
-        """The image if these samples were the next frame. Nothing is learnt from them."""
-        return None if self._free is None else self._measure(self._shifted(standing))[0]
+        """The image if what these samples add to the last frame had been breathing all along. Nothing is learnt."""
+        if self._free is None:
+            return None
+        return self._measure(self._history + self._test_breath * (standing.ravel() - self._history[-1]))[0]
 
     def provable_cells(self) -> Mask:
         """Those in which a chest would show above the noise and the wander of the commissioning."""
@@ -118,10 +135,7 @@ class Breathing:
         row, column = divmod(point, grid.sines.size)
         response = np.outer(self._model.responses.profiles[row], grid.steering[column]).reshape(-1, 1)
         sides = self._imager.sides(np.hstack([response, self._history.T]))
-        return np.asarray(sides[:, 0].conj() @ sides[:, 1 : 1 + self._frames])
-
-    def _shifted(self, standing: Complexes) -> Complexes:
-        return np.vstack([self._history[1:], standing.reshape(1, -1)])
+        return np.asarray(sides[:, 0].conj() @ sides[:, 1 : 1 + self.frames])
 
     def _snapshots(self, history: Complexes) -> Complexes:
         return np.asarray(
@@ -140,6 +154,7 @@ class Breathing:
         second = second - first * np.vdot(first, second)
         self._common = np.stack([first, second / np.linalg.norm(second)], 1)
         self._threshold = self._threshold_over(clutter, self._local, self._noise)
+        self._threshold += thresholds.GHOST_FACTOR * self._ghosts.expected(free)
         self._deaf = np.flatnonzero(~(self._threshold < 2 * self._chest))
         self._frames_since_fit = 0
 
@@ -164,7 +179,7 @@ class Breathing:
         """The slow power that the empty crossing showed at commissioning."""
         model, watches = self._model, []
         for label in np.unique(baseline.recordings):
-            frames = model.calibrated(baseline.profiles[baseline.recordings == label])[: self._frames]
+            frames = model.calibrated(baseline.profiles[baseline.recordings == label])[: self.frames]
             frames = frames.reshape(len(frames), -1)
             mean = frames.mean(0)
             slow = slow_components(len(frames), self._interval_s) @ frames

@@ -6,7 +6,7 @@ import numpy as np
 
 from crossing.verdict import CellState
 from radar_node.detection.clutter_model import ClutterModel
-from radar_node.detection.imaging import neighbourhood
+from radar_node.detection.imaging import echo_power, neighbourhood
 from radar_node.detection.polar_grid import PolarGrid
 from radar_node.detection.thresholds import HOLD_SIGMAS, PROOF_SIGMAS, PROOF_SIZE
 from radar_node.jit.compiled import Indices, Mask, Reals, kernel
@@ -21,6 +21,8 @@ SURPRISE = 3.0
 """A point that shows this many times the power that the image allows it has not been fitted yet."""
 _FEWEST_LANDMARKS = 8
 """Fewer are filled up with unchanged ones, so that no obstacle can pass for a change of the whole surface."""
+_MISPLACED = 0.5
+"""The share of a fixed echo's change that may show a row further away than its neighbourhood reaches."""
 _SPILL = 0.2
 """The share of the clutter just outside the zone that the image may misplace into it."""
 _WINSORISED = 0.75
@@ -81,10 +83,9 @@ class Background:
         """In each point's neighbourhood: the clutter's variance, and rain or snow in the air."""
         levels = local.ravel()[self._points] / self._rain_there
         middle = levels.size // 2
-        return np.asarray(
-            neighbourhood(clutter * self._spill, self._everywhere)
-            + np.partition(levels, middle)[middle] * self._rain
-        )
+        fixed = neighbourhood(clutter * self._spill, self._everywhere)
+        fixed[1:-1] = np.maximum(fixed[1:-1], _MISPLACED * np.maximum(fixed[:-2], fixed[2:]))
+        return np.asarray(fixed + np.partition(levels, middle)[middle] * self._rain)
 
 
 def read_image(
@@ -97,16 +98,8 @@ def read_image(
     matters: Reals,
 ) -> Image:
     """`smallest` is the power that a point must be shown not to hold, and `matters` that of a notable surprise."""
-    power, grades = np.empty_like(variance), np.empty(variance.size, np.uint8)
-    point = _grade(
-        variance.ravel(),
-        misfit.ravel(),
-        precision.ravel(),
-        smallest.ravel(),
-        matters.ravel(),
-        power.ravel(),
-        grades,
-    )
+    power, grades = echo_power(variance, misfit, precision), np.empty(variance.size, np.uint8)
+    point = _grade(misfit.ravel(), precision.ravel(), smallest.ravel(), matters.ravel(), grades)
     local = neighbourhood(power, grid.guarded)
     points = _peaks(power, local, threshold, grid.guarded)
     echoes = [Echo(at, local.item(at), local.item(at) / threshold.item(at)) for at in points.tolist()]
@@ -119,18 +112,9 @@ def read_image(
 
 
 @kernel
-def _grade(
-    variance: Reals,
-    misfit: Reals,
-    precision: Reals,
-    smallest: Reals,
-    matters: Reals,
-    power: Reals,
-    grades: Indices,
-) -> int:
-    """Fill `power` and `grades`. If any surprise matters, returns the point of the greatest, and else -1."""
-    for point in range(variance.size):
-        power[point] = variance[point] * misfit[point]
+def _grade(misfit: Reals, precision: Reals, smallest: Reals, matters: Reals, grades: Indices) -> int:
+    """Fill `grades`. If any surprise matters, returns the point of the greatest, and else -1."""
+    for point in range(grades.size):
         error = 1 / np.sqrt(precision[point] * smallest[point])
         room = np.float32(PROOF_SIZE) - np.sqrt(misfit[point]) * error
         # Written so that a NaN proves nothing.
@@ -138,7 +122,7 @@ def _grade(
             UNPROVEN + (room > np.float32(HOLD_SIGMAS) * error) + (room > np.float32(PROOF_SIGMAS) * error)
         )
     surprises = 0
-    for point in range(variance.size):
+    for point in range(grades.size):
         surprises += misfit[point] > max(np.float32(SURPRISE), matters[point] * precision[point])
     return int(misfit.argmax()) if surprises else -1
 

@@ -21,7 +21,8 @@ _JITTER_WEIGHT, _DRIFT_WEIGHT = 300.0, 10.0
 """Echoes change one by one from frame to frame and from day to day, which tells apart those that share a beam."""
 _MOST_SNAPSHOTS = 32
 _MISFIT_SHARE = 1e-5
-_FAINTEST_M2 = 0.002
+_FAINTEST_M2, _STRONGEST_M2 = 0.002, 0.05
+_STEADY = 0.2
 _REFLECTOR_BINS, _REFLECTOR_SINE = 0.7, 0.15
 
 
@@ -108,7 +109,9 @@ def learn_clutter(site: Site, radar: Radar, baseline: RadarBaseline) -> ClutterM
     days = _aligned([_resolve(imager, support, mean) for mean in means], support, grid)
     first = ClutterMap(np.mean([day.amplitudes for day in days], 0), np.mean([day.rest for day in days], 0))
     means = np.array([synthesise(day.amplitudes, grid) + day.rest for day in days])
-    power = support * imager.misfit(imager.sides(means.mean(0).reshape(-1, 1)), 1)
+    # An echo between points is shared among them in amplitude, so its power is that of their sum.
+    shared = first.amplitudes * ndimage.convolve(first.amplitudes, np.ones((3, 3)), mode="constant").conj()
+    power = np.maximum(support * imager.misfit(imager.sides(means.mean(0).reshape(-1, 1)), 1), shared.real)
 
     later = []
     for extension in baseline.extensions:
@@ -119,6 +122,13 @@ def learn_clutter(site: Site, radar: Radar, baseline: RadarBaseline) -> ClutterM
 
     changes = np.hstack([jitter, principal_snapshots(means - means.mean(0), labels.size - 1)])
     variance = imager.fit(changes, 1.5 * mean_noise, misfit, 0.01 * support, 12)
+    landmarks = _landmarks(grid, power, variance, noise)
+    # Echoes that cancel in the mean still change one by one, and their variance betrays them.
+    power = np.maximum(
+        power,
+        np.minimum(variance / _usual_change(grid, power, variance, landmarks), _STRONGEST_M2 * grid.unit)
+        * grid.in_zone,
+    )
     return ClutterModel(
         calibration=calibration,
         responses=imager.responses,
@@ -127,7 +137,7 @@ def learn_clutter(site: Site, radar: Radar, baseline: RadarBaseline) -> ClutterM
         power=power,
         variance=variance,
         reflector=_reflector_points(radar, grid, calibration),
-        landmarks=_landmarks(grid, power, noise),
+        landmarks=landmarks,
         noise=noise,
         misfit=misfit,
     )
@@ -168,7 +178,14 @@ def _reflector_points(radar: Radar, grid: PolarGrid, calibration: Calibration) -
     return np.outer(abs(grid.positions - calibration.position) < _REFLECTOR_BINS, beside).astype(np.uint8)
 
 
-def _landmarks(grid: PolarGrid, power: Reals, noise: Reals) -> Indices:
+def _landmarks(grid: PolarGrid, power: Reals, variance: Reals, noise: Reals) -> Indices:
     local = neighbourhood(power, grid.guarded)
     distinct = (power >= ndimage.maximum_filter(power, (3, 5))) & grid.guarded
+    distinct &= neighbourhood(variance, grid.guarded) < _STEADY * local
     return np.flatnonzero(distinct & (local > np.maximum(_FAINTEST_M2 * grid.unit, 30 * point_noise(noise))))
+
+
+def _usual_change(grid: PolarGrid, power: Reals, variance: Reals, landmarks: Indices) -> float:
+    """More than most echoes of the surface changed at commissioning, as a share of their power."""
+    shares = [neighbourhood(each, grid.guarded).ravel()[landmarks] for each in (variance, power)]
+    return 2 * float(np.median(np.append(shares[0] / shares[1], 0.01)))

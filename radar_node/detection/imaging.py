@@ -201,6 +201,28 @@ def _misfit(
 
 
 @kernel
+def echo_power(variance: Reals, misfit: Reals, precision: Reals) -> Reals:
+    """Each point's part in the power that the snapshots show.
+
+    A faint echo's is v Q / S. A strong one between points is shared among them in amplitude, v √Q, so its power is
+    the square of their sum, and more than the sum of their squares.
+    """
+    rows, columns = variance.shape
+    amplitudes = np.zeros((rows + 2, columns + 2), np.float32)
+    for row in range(rows):
+        for at in range(columns):
+            amplitudes[row + 1, at + 1] = variance[row, at] * np.sqrt(misfit[row, at] * precision[row, at])
+    power, line = np.empty((rows, columns), np.float32), np.empty(columns + 2, np.float32)
+    for row in range(rows):
+        for at in range(columns + 2):
+            line[at] = amplitudes[row, at] + amplitudes[row + 1, at] + amplitudes[row + 2, at]
+        for at in range(columns):
+            shared = amplitudes[row + 1, at + 1] * (line[at] + line[at + 1] + line[at + 2])
+            power[row, at] = max(variance[row, at] * misfit[row, at], shared)
+    return power
+
+
+@kernel
 def neighbourhood(power: Reals, counted: Mask) -> Reals:
     """The sum over the counted points within one row and two columns, among which an echo between them is shared."""
     rows, columns = power.shape

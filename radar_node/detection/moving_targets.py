@@ -17,6 +17,9 @@ MAX_DOPPLER_BINS = 7
 PFA = 1e-4
 _NOTABLE = 0.25 * SUSPECT_SHARE
 """Of the smallest obstacle's power: a suspect echo between two range bins and two Doppler bins has more."""
+_AUDIBLE = 0.2
+"""Of the smallest obstacle's power. Where the noise peaks above this, a moving one could pass for noise."""
+_LEAST_MARGIN = 16.0
 _SKIPPED = 5.0
 """A bin that is left out spoils the proof if it is this far above notable."""
 
@@ -27,8 +30,8 @@ class Slices:
     """`[range bin, channel]`: Doppler bin 0."""
     moving: Complexes
     """`[Doppler bin, range bin, channel]`, scaled so that an echo's powers in all bins add up to its own."""
-    skipped: Mask | None
-    """The grid's rows in which some Doppler bin that was left out could hold an obstacle."""
+    unexamined: Mask | None
+    """The grid's points at which a Doppler bin that was left out could hold an obstacle."""
 
 
 class MovingTargets:
@@ -50,6 +53,11 @@ class MovingTargets:
         weakest = np.full(variance.shape[1], np.inf)
         np.minimum.at(weakest, self._row_bins, np.where(grid.guarded, grid.unit, np.inf).min(axis=1))
         self._notable = _NOTABLE * smallest_m2 * weakest
+        self._bearable = _AUDIBLE * smallest_m2 * grid.unit / self._noise
+        self._least_bearable = float(self._bearable[grid.in_zone].min())
+        bearable = self._bearable[grid.in_zone]
+        self.noise_limit = float(np.median(np.append(bearable[bearable > _LEAST_MARGIN], _LEAST_MARGIN)))
+        """The noise, against commissioning and at its gain, at which half of the well-seen points are lost."""
         self._pair = coinciding_channels(grid.format)
         self._receivers = grid.format.receivers
         self._scale = np.float32(1.5**-0.5 if chirps >= 4 else 1.0)
@@ -72,17 +80,20 @@ class MovingTargets:
         excess = powers[1:] / np.maximum(power_gain * self._notable, floors[1:])
         peaks = excess.max(axis=1)
         order = np.flatnonzero(~(peaks <= 1))
+        noisy = noise_ratio > power_gain * self._least_bearable
+        unexamined = noise_ratio > power_gain * self._bearable if noisy else None
         if not order.size:
-            return Slices(cells[0], cells[:0], None)
+            return Slices(cells[0], cells[:0], unexamined)
         order = order[np.argsort(-peaks[order])]
-        moving, skipped = cells[1 + order[:MAX_DOPPLER_BINS]] * self._scale, None
+        moving = cells[1 + order[:MAX_DOPPLER_BINS]] * self._scale
         if self._pair:
             # An echo beyond the unambiguous speed has the opposite sign in the second transmitter's channels.
             agreement = np.sum(moving[:, :, self._pair[0]] * moving[:, :, self._pair[1]].conj(), axis=1).real
             moving[agreement < 0, :, self._receivers :] *= -1
         if order.size > MAX_DOPPLER_BINS:
             skipped = ~(excess[order[MAX_DOPPLER_BINS:]].max(axis=0) <= _SKIPPED)[self._row_bins]
-        return Slices(cells[0], moving, skipped)
+            unexamined = skipped[:, None] | (noise_ratio > power_gain * self._bearable)
+        return Slices(cells[0], moving, unexamined)
 
 
 @kernel

@@ -4,6 +4,7 @@ The image is carried from frame to frame, but only to weigh the samples: where t
 has aged. Every amplitude that proves a point empty is measured in the present frame.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from radar_node.detection import thresholds
 from radar_node.detection.cell_test import PROVEN, UNPROVEN, Background, Image, read_image
 from radar_node.detection.clutter_model import ClutterModel, point_noise
+from radar_node.detection.ghosts import Ghosts
 from radar_node.detection.imaging import Imager, neighbourhood
 from radar_node.detection.moving_targets import Slices
 from radar_node.detection.registration import SURFACE, Registration
@@ -20,13 +22,15 @@ MAX_ROUNDS = 10
 """Of fitting in one frame, which bounds its work. What is left unexplained is suspect."""
 _SETTLING_ROUNDS = 5
 _REFIT_FRAMES = 10
-_SEARCH_FRAMES = 10
+_SEARCH_FRAMES = 20
 LEAST_CHANGE, MOST_CHANGE = 0.005, 1.0
 """The bounds of the surface's change, as a share of its echoes' power."""
 _LEAST_STRUCTURE_CHANGE, _MOST_STRUCTURE_CHANGE = 0.01, 0.1
 """What stands beside the zone is taken to age with the surface, but no snow lies on its face."""
 _MATTERS = 1.0 * thresholds.SUSPECT_SHARE
 _POOR_FIT = 0.15
+_FITTED = 30.0
+"""An echo that shows more than this many times what the image allows it would drag the clutter map after it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,11 @@ class _Measurement:
 class NewEchoes:
     def __init__(self, model: ClutterModel, smallest_m2: float) -> None:
         self._model, grid = model, model.grid
-        self._imager, self._background = Imager(model.responses), Background(model)
+        self._imager, self._background, self._ghosts = (
+            Imager(model.responses),
+            Background(model),
+            Ghosts(model),
+        )
         self.registration = Registration(model)
         self._smallest = smallest_m2 * grid.unit
         self._proof = self._smallest * grid.elevation_gain(thresholds.OBSTACLE_HEIGHT_M)
@@ -52,9 +60,11 @@ class NewEchoes:
         self._cap = np.where(grid.in_zone, shares * self._smallest, np.inf)
         self._approach = ~grid.guarded & (grid.edge_m < thresholds.STOP_LINE_M) & ~grid.leakage[:, None]
         self._approach &= model.reflector == 0
+        self._unbacked = grid.in_zone & (grid.watchers <= 2)
         self.restart()
 
     def restart(self) -> None:
+        self.registration.restart()
         self._frames_since_search: int | None = None
         self.surface_change = 0.05
         self.sizing = 1.0
@@ -85,10 +95,10 @@ class NewEchoes:
             image = measured.image
             if image.unexplained:
                 self._unsettled = _SETTLING_ROUNDS
-            if rounds >= (1 if plain else 4) and self._is_plain(image):
+            if rounds >= (1 if plain else 6) and self._is_plain(image):
                 break  # it blocks, wherever exactly it stands
             doubtful = image.unexplained or (self._unsettled and (image.echoes or rounds < 2))
-            if not (doubtful or self._frames_since_fit >= _REFIT_FRAMES):
+            if not (doubtful or self._is_stale(measured)):
                 break
             self._adapt(measured)
             measured = self._measure(slices)
@@ -101,7 +111,7 @@ class NewEchoes:
     def is_masked(self, image: Image) -> bool:
         """Whether an echo just outside the zone may be, or hide, an obstacle inside."""
         grid = self._model.grid
-        unproven = (image.grades.reshape(grid.shape) < PROVEN) & grid.in_zone
+        unproven = (image.grades.reshape(grid.shape) < PROVEN) & self._unbacked
         if not unproven.any():
             return False
         fixed = self._variance - self._free
@@ -109,15 +119,32 @@ class NewEchoes:
         least = thresholds.MASKING_SHARE * self.sizing * self._smallest
         return bool((unproven & (new.max(axis=1, keepdims=True) > least)).any())
 
+    def _is_stale(self, measured: _Measurement) -> bool:
+        """Whether the weights are old, or were made for another gain or noise."""
+        channels = self._noise.size
+        gain = complex(
+            sum(measured.step[:channels].tolist()), sum(measured.step[channels : 2 * channels].tolist())
+        )
+        noise, sizing = self._weighed_for
+        return (
+            self._frames_since_fit >= _REFIT_FRAMES
+            or abs(gain) > 0.1 * channels
+            or self._noise.item(0) > 1.5 * noise
+            or self.sizing < 0.85 * sizing
+        )
+
     def _is_plain(self, image: Image) -> bool:
         return any(echo.power > self._smallest.item(echo.point) for echo in image.echoes)
 
     def _acquire(self, slices: Slices) -> None:
+        if not np.isfinite(self._imager.precision.sum()):
+            self.restart()
         afresh = self._frames_since_search is None
         self._frames_since_search = (self._frames_since_search or 0) + 1
         registration = self.registration
         poor = self.surface_change > _POOR_FIT or registration.terms[SURFACE] < 0.5
-        if afresh or (poor and self._frames_since_search >= _SEARCH_FRAMES):
+        due = _SEARCH_FRAMES if poor else 5 * _SEARCH_FRAMES if len(self._model.maps) > 1 else math.inf
+        if afresh or self._frames_since_search >= due:
             self._frames_since_search = 0
             if registration.search(slices.standing, self._noise, afresh):
                 residue = slices.standing / registration.gains - registration.linearise()[0]
@@ -131,7 +158,7 @@ class NewEchoes:
         self._unsettled = max(self._unsettled - 1, 0)
         self._free = self._imager.adapted(self._free, measured.misfit)
         self._local = measured.image.local
-        if measured.misfit.max() < 30:  # until a new echo is fitted, it would drag the clutter map after it
+        if measured.misfit.max() < _FITTED:
             self.registration.advance(measured.step)
             change = self._background.surface_change(measured.image.local)
             self.surface_change = min(max((change * self.surface_change) ** 0.5, LEAST_CHANGE), MOST_CHANGE)
@@ -148,12 +175,13 @@ class NewEchoes:
         self._expected, derivatives = registration.linearise()
         self._derivatives = self._imager.sides(derivatives)[:, : derivatives.shape[1]].copy()
         self._estimator = registration.estimator(self._derivatives)
-        self._frames_since_fit = 0
+        self._frames_since_fit, self._weighed_for = 0, (self._noise.item(0), self.sizing)
 
         smallest = np.float32(self.sizing) * self._smallest
         background = self._background.expected(clutter, self._local) + np.float32(point_noise(noise))
+        ghosts = thresholds.GHOST_FACTOR * self._ghosts.expected(self._free)
         self._threshold = np.minimum(
-            np.hypot(thresholds.SUSPECT_SHARE * smallest, thresholds.CLUTTER_FACTOR * background),
+            np.hypot(thresholds.SUSPECT_SHARE * smallest, thresholds.CLUTTER_FACTOR * background + ghosts),
             np.float32(self.sizing) * self._cap + thresholds.CLUTTER_FACTOR * point_noise(noise),
         )
         self._sized_proof = np.float32(self.sizing) * self._proof
@@ -173,6 +201,6 @@ class NewEchoes:
         image = read_image(
             grid, self._variance, misfit, precision, self._threshold, self._sized_proof, self._matters
         )
-        if slices.skipped is not None:
-            image.grades.reshape(grid.shape)[slices.skipped] = UNPROVEN
+        if slices.unexamined is not None:
+            image.grades.reshape(grid.shape)[slices.unexamined] = UNPROVEN
         return _Measurement(image, misfit, step)

@@ -45,8 +45,9 @@ class PolarGrid:
         cells, ranges_m, azimuths_deg = cells[visible], ranges_m[visible], azimuths_deg[visible]
 
         self.band = self._choose_band(np.append(range_bins(frame_format, ranges_m), calibration.position))
-        first = max(self.band.start - 2, 1 / ROWS_PER_BIN)
-        self.positions: Reals = np.arange(first, self.band.stop + 1.1, 1 / ROWS_PER_BIN)
+        # A row further out would have next to no response in the band, and its variance could grow without end.
+        first = max(self.band.start - 1, 2 / ROWS_PER_BIN)
+        self.positions: Reals = np.arange(first, self.band.stop + 0.1, 1 / ROWS_PER_BIN)
         """Of each row, in range bins."""
         self.ranges_m = range_m(frame_format, self.positions)
         self.profiles: Reals = np.ascontiguousarray(

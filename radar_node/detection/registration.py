@@ -20,6 +20,8 @@ MAX_SHIFT_M = 0.008
 """A mast that has moved further is not found again, and its radar holds the train."""
 _SHIFT_STEP_RAD = 0.5
 _LEAST_COHERENCE = 0.5
+_LOYALTY = 0.005
+"""Another day's map must fit this much better than the one in use."""
 _BETTER = 0.7
 
 SIDEWAYS, AHEAD, TILT, SURFACE, REFLECTOR = range(5)
@@ -73,6 +75,9 @@ class Registration:
             np.complex64
         )
         self._searcher = Imager(model.responses)
+        self.restart()
+
+    def restart(self) -> None:
         self._adopt(_Match(0.0, 0, (0.0, 0.0), 0.0, 1 + 0j))
 
     @property
@@ -196,7 +201,7 @@ class Registration:
             matches.append(
                 _Match(float(scores[best]) / math.sqrt(energy * own), index, shift_rad, turn, gain)
             )
-        return max(matches, key=lambda match: match.coherence)
+        return max(matches, key=lambda match: match.coherence + _LOYALTY * (match.day == self._day))
 
 
 def _precision(channel_spread: float, turning: Reals, spreads: Reals) -> Reals:

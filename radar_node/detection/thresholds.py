@@ -4,10 +4,12 @@ A share is of the smallest obstacle's echo power at that point. The road's refle
 for one radar, so the thresholds lie as far below it as birds and the clutter allow.
 """
 
-SUSPECT_SHARE = 0.09
-CLUTTER_FACTOR = 14.0
+SUSPECT_SHARE = 0.1
+CLUTTER_FACTOR = 16.0
 """A new echo is suspect above this share, plus this many times what clutter, rain and noise put there."""
-MAX_SUSPECT_SHARES = (0.25, 0.25, 0.45, 0.65)
+GHOST_FACTOR = 4.0
+"""The ghosts that waiting traffic may throw count this many times."""
+MAX_SUSPECT_SHARES = (0.35, 0.35, 0.6, 0.95)
 """However unsteady the clutter, an echo of this share is suspect, so more drift holds trains and hides no more.
 It goes by how many radars watch the point, one to four or more: with one of them shadowed, the rest must do."""
 MASKING_SHARE = 0.5
@@ -21,15 +23,18 @@ LINGER_S = 0.3
 """A smaller one is an obstacle once it has been that many times the suspect level for this long."""
 
 PROOF_SIZE = 0.95
-PROOF_SIGMAS = 1.25
-"""A point is empty if the amplitude there, plus this many standard errors, is below this much of the obstacle's."""
-HOLD_SIGMAS = 0.5
+PROOF_SIGMAS = 0.8
+"""A point is empty if the amplitude there, plus this many standard errors, is below this much of the obstacle's.
+Few are needed, since an echo's own variance is part of its point's standard error."""
+HOLD_SIGMAS = 0.35
 """With this many, it is probably empty."""
 OBSTACLE_HEIGHT_M = 0.35
 """Of the smallest obstacle's centre. Near a mast that lies below the beam, and the proof allows for it."""
+INJECTED_SHARE = 9.0
+"""Of the injected test target. No echo too small to block can cancel it."""
 
 LIFE_M2 = 1.0e-4
-LIFE_CLUTTER_FACTOR = 4.0
+LIFE_CLUTTER_FACTOR = 5.0
 """Slow motion is a sign of life above this echo, plus this many times what clutter, rain and noise put there."""
 CHEST_M2 = 1.0e-3
 """A point shows no sign of life only if the slowly changing echo of a chest would be found there down to this."""

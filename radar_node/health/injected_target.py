@@ -7,12 +7,11 @@ from crossing.site import Site
 from radar_node.baseline.calibration import range_bins, wavefront
 from radar_node.detection.clutter_model import ClutterModel
 from radar_node.detection.new_echoes import NewEchoes
+from radar_node.detection.thresholds import INJECTED_SHARE
 from radar_node.jit.compiled import Complexes, kernel
 
-SIZE = 3.0
-"""Its amplitude over the smallest obstacle's. No echo too small to block can cancel it."""
 STANDARD_ERRORS = 6.0
-"""It also stands this far out of whatever waits at its range."""
+"""The target stands at least this far out of whatever waits at its range."""
 
 
 class InjectedTarget:
@@ -21,7 +20,7 @@ class InjectedTarget:
         ranges_m, azimuths_deg = np.transpose([grid.radar.polar(centre_m) for centre_m in centres_m])
         self._positions = range_bins(grid.format, ranges_m).tolist()
         self._points = grid.nearest([complex(*centre_m) for centre_m in centres_m]).tolist()
-        self._amplitudes = SIZE * np.sqrt(site.zone.min_obstacle_rcs_m2 * grid.unit.ravel())
+        self._amplitudes = np.sqrt(INJECTED_SHARE * site.zone.min_obstacle_rcs_m2 * grid.unit.ravel())
         self._wavefronts = wavefront(grid.format, azimuths_deg) / model.calibration.corrections
         _add_echo(
             np.zeros(grid.format.shape, np.int16), 0.0, 0.0, self._wavefronts[0], True

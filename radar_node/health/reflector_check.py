@@ -35,7 +35,7 @@ MAX_SHIFT_BINS = 0.2
 MAX_PAIR_MISMATCH = 0.15
 """Of two coinciding channels, in most range bins: 0 if they agree, and 1 if they have nothing in common."""
 _TWIN = 0.5
-_PLANE_WAVE = 0.003
+_PLANE_WAVE = 0.0006
 _TRAFFIC_BINS, _TRAFFIC_SHARE = 8.0, 0.0025
 """Echoes this near the reflector, with this share of its power, may have others right on it."""
 
@@ -75,6 +75,10 @@ class ReflectorCheck:
         if min(powers.tolist()) < (least := max(powers.tolist()) * 10 ** (-MAX_IMBALANCE_DB / 15)):
             levels = abs(self._probes[0] @ samples / self._expected)
             weak = (powers < least) & (levels < levels.max() * 10 ** (-MAX_IMBALANCE_DB / 20))
+            # A near obstacle dims the reflector unevenly, but a fault leaves the other channels alike.
+            others = levels[~weak]
+            if others.max() > 1.4 * others.min() and powers.min() > 0.1 * powers.max():
+                weak[:] = False
             if weak.reshape(-1, self._receivers).all(axis=1).any():
                 return Reason.TRANSMITTER_FAULT
             if weak.any():
@@ -100,9 +104,8 @@ class ReflectorCheck:
             return Sight(Reason.RADAR_TURNED, gain, level_db)
         if clutter_db > MAX_GAIN_DB and echoes.surface_power > 0.5:
             return Sight(Reason.GAIN_HIGH, gain, level_db)
-        # The second case is an echo as strong as the reflector in its range bin, and none in its place.
-        if self._is_displaced(ratios, raw, slant, echoes) or registration.reflector < _TWIN * seen:
-            return Sight(Reason.REFLECTOR_DISPLACED, gain, level_db)
+        if self._is_displaced(ratios, raw, slant, echoes):
+            return Sight(Reason.REFLECTOR_DISPLACED, gain, level_db, maybe_shadow=True)
         if not level_db > max(clutter_db - DIMMED_DB, -MAX_LOSS_DB):
             return Sight(lost, max(gain, 1.0), level_db, maybe_shadow=True)
         if self._model.landmarks.size and echoes.surface_power < 10 ** (-SCREENED_DB / 10):
@@ -114,10 +117,13 @@ class ReflectorCheck:
 
     def _is_displaced(self, ratios: Complexes, raw: Complexes, slant: Complexes, echoes: NewEchoes) -> bool:
         levers_rad = self._model.grid.levers_rad
+        registration = echoes.registration
+        if registration.reflector < _TWIN < abs(complex(ratios.sum())) / ratios.size:
+            return True  # its range bin holds an echo as strong as it, and its own place holds none
         bend = sine_of(ratios, self._model.grid)
         shift = np.vdot(raw, slant).real / (np.vdot(raw, raw).real + 1e-30) - self._usual_shift
         if (
-            abs(bend + echoes.registration.turn) < math.sin(math.radians(MAX_BEND_DEG))
+            abs(bend + registration.turn) < math.sin(math.radians(MAX_BEND_DEG))
             and abs(shift) < MAX_SHIFT_BINS
         ):
             return False
@@ -153,7 +159,7 @@ def _compare_channels(
             difference = power_of(samples[index, pair[0]] - samples[index, pair[1]])
             mismatched += difference > MAX_PAIR_MISMATCH * 2 * total / channels
     powers /= usual_powers
-    return heard >= 4 and mismatched > 0.55 * heard
+    return 3 * heard >= bins and mismatched > 0.55 * heard
 
 
 def _decibels(amplitude: float) -> float:

@@ -42,7 +42,8 @@ def aged(stage: Stage) -> None:
 
 def _idling(stage: Stage, kind: str) -> None:
     stage.multipath = replace(stage.multipath, double_bounce=True)
-    stage.queue(kind, idling=True)
+    # A vehicle that stands does not fade: that would take its panels moving by millimetres.
+    stage.queue(kind, idling=True, fading_hz=0.0)
 
 
 def idling_cars(stage: Stage) -> None:

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from crossing.injected_target import chosen_cell, injection_cells
 from crossing.verdict import CellState, Decision, Reason
 from radar_node.core import NodeCore
+from radar_node.detection.imaging import Imager
 from radar_node.detector import Detector
 from sim.campaign.scans import commission_simulated
 from sim.physics.installation import install
@@ -20,6 +21,17 @@ EMPTY = (CellState.EMPTY, CellState.PROBABLY_EMPTY)
 
 def scene(duration_s=0.5, **keys):
     return Scene(format=1, name="test", duration_s=duration_s, seed=77, **keys)
+
+
+@pytest.fixture(scope="module")
+def installation(site):
+    """With no reflection off the road, which would move every size by up to 3 dB."""
+    return replace_frame(install(site, 0), road_reflection=0.0)
+
+
+@pytest.fixture(scope="module")
+def baseline(site, installation):
+    return commission_simulated(site, installation)
 
 
 @pytest.fixture(scope="module")
@@ -56,8 +68,8 @@ def test_empty_crossing_is_proven_empty(verdicts):
 @pytest.mark.parametrize("loss_db", [0.0, 6.0])
 @pytest.mark.parametrize("position_m", [(0.5, 0.5), (3.0, 3.0), (1.0, 4.8), (6.0, 4.0)])
 def test_size_is_corrected_for_range_pattern_and_loss(site, verdicts, position_m, loss_db):
-    (verdict,) = verdicts(
-        0.1, objects=(SceneObject(position_m=position_m, rcs_m2=3.0),), weather=Weather(loss_db=loss_db)
+    *_, verdict = verdicts(
+        0.5, objects=(SceneObject(position_m=position_m, rcs_m2=3.0),), weather=Weather(loss_db=loss_db)
     )
     largest = max(verdict.obstacles, key=lambda obstacle: obstacle.rcs_m2)
     assert 2.0 < largest.rcs_m2 < 4.5
@@ -135,8 +147,8 @@ def test_receiver_that_copies_another_is_frozen(detector, frames):
     assert detector.step(frame).faults == {Reason.FRAMES_FROZEN}
 
 
-def test_borderline_echo_that_lingers_becomes_an_obstacle(verdicts):
-    history = verdicts(objects=(SceneObject(position_m=(3.0, -1.2), rcs_m2=30.0),))
+def test_faint_echo_is_suspect_at_once_and_an_obstacle_once_it_has_lingered(verdicts):
+    history = verdicts(objects=(SceneObject(position_m=(2.0, 2.0), rcs_m2=0.12),))
     assert all(verdict.suspect for verdict in history)
     assert [bool(verdict.obstacles) for verdict in history] == [False, False, True, True, True]
 
@@ -177,20 +189,22 @@ def test_other_front_ends_clear_and_block(site, receivers, sampling):
     assert (outcome.clear_at_s, outcome.reasons) == (None, (Reason.OBSTACLE,))
 
 
-def test_test_echo_is_found_where_the_voter_chose_and_leaves_the_frame_alone(site, baseline, frames):
+def test_injected_target_is_noticed_where_the_voter_chose_and_leaves_the_frame_alone(site, baseline, frames):
     core, cells = NodeCore(site, site.radars[0], baseline), injection_cells(site, site.radars[0])
-    challenge = cell_at(site, (3.0, 3.0)).to_bytes(4, "little")
-    assert chosen_cell(challenge, cells) == cell_at(site, (3.0, 3.0))
+    chosen = cell_at(site, (3.0, 3.0))
+    challenge = chosen.to_bytes(4, "little")
+    assert chosen_cell(challenge, cells) == chosen
     answers = [core.step(frame, {"a": challenge}) for frame in frames(0.7)]
-    assert not any(verdict.obstacles or verdict.faults for verdict, _ in answers)
+    assert all(verdict.cells[chosen] == CellState.EMPTY and not verdict.suspect for verdict, _ in answers)
     assert [index for index, (_, tests) in enumerate(answers) if tests] == [0, 3, 6]
-    (found,) = answers[0][1]["a"].obstacles
-    assert (found.x_m, found.y_m) == pytest.approx((3.0, 3.0), abs=0.4)
+    test = answers[0][1]["a"]
+    assert (test.suspect, test.cells[chosen]) == (True, CellState.CANNOT_TELL)
+    assert test.cells[cell_at(site, (0.5, 0.5))] == CellState.EMPTY
 
 
 def test_blind_signal_chain_never_clears(site, installation, baseline, monkeypatch):
     replayer = Replayer(site, baseline)
-    monkeypatch.setattr(Detector, "_examine", lambda *arguments: None)
+    monkeypatch.setattr(Imager, "misfit", lambda self, *arguments: np.zeros_like(self.precision))
     outcome = replayer.closure(record(site, installation, scene(1.5)))
     assert (outcome.clear_at_s, outcome.decision) == (None, Decision.FAULT)
     assert Reason.SELF_TEST_FAILED in outcome.reasons

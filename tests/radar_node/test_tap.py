@@ -26,12 +26,12 @@ def play(site, installation, baseline, core):
         channels = SimpleNamespace(
             outlet=lambda name: SimpleNamespace(is_heard=heard, send=sent[name].append)
         )
-        tap, verdicts = Tap(site, site.radars[0], baseline, core.detector, channels), []
+        tap, verdicts = Tap(site, site.radars[0], core.detector, channels), []
         frames = record(site, installation, Scene(format=1, name="tap", duration_s=1.5, **keys))["west"]
         core.restart()
         for frame in frames:
             verdicts.append(core.step(frame, {"voter A": bytes([frame.number])}))
-            tap(frame, *verdicts[-1])
+            tap(frame, verdicts[-1][0])
         return SimpleNamespace(
             frames=frames, verdicts=verdicts, raw=sent["frames-0"], profiles=sent["profiles-0"]
         )
@@ -55,7 +55,7 @@ def test_obstacle_crosses_the_threshold_at_its_range_and_size(play, site):
     peak = excess_db(zone).argmax()
     assert excess_db(zone)[peak] > 0
     assert zone.first_m + peak * zone.step_m == pytest.approx(site.radars[0].polar((3.0, 2.5))[0], abs=0.4)
-    assert zone.level_db[peak] == pytest.approx(0, abs=3)
+    assert -5 < zone.level_db[peak] < 3  # the road brightens this reflector by 3 dB
 
 
 def test_listening_changes_no_verdict_and_nothing_is_made_for_nobody(play):
