@@ -76,6 +76,7 @@ class Obstacle:
     x_m: float
     y_m: float
     rcs_m2: float
+    """Of a sign of life, the part that changes. 0 for something that was seen here, and not seen to leave."""
     spread_m: float = 0.0
     """The standard error of the position across the line of sight."""
 

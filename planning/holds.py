@@ -18,6 +18,8 @@ _MACHINE_M2, _MACHINE_FROM_ROAD_M, _MACHINE_BACK_M = 0.9, 0.6, -0.3
 _EVEN_DB, _SPREAD_DB = -2.7, 0.8
 """The least margin at which a radar takes part of a vehicle for an obstacle half of the time. Fitted to campaigns."""
 
+_GHOST_ALLOWANCE = 4.0
+
 
 @dataclass(frozen=True, eq=False)
 class Beside:
@@ -68,6 +70,10 @@ def _haunted(view: View, ground: Ground, queues: Queues) -> Reals:
     power = np.sqrt(view.power(vehicle_m2, *out) * view.power(_MACHINE_M2, *back))
     power *= np.sqrt(vehicle_m2 * _MACHINE_M2) / (4 * np.pi * hop_m**2)
     suspect = view.power(suspect_level_m2(view.site), range_m, back[1])
+    # The detector raises its threshold by the ghost that it expects, as far as it may.
+    suspect = np.minimum(
+        suspect + _GHOST_ALLOWANCE * power, view.power(suspect_level_m2(view.site, np.inf), range_m, back[1])
+    )
     inside = np.maximum(ground.road.clearance_m(ghosts), ground.railway.clearance_m(ghosts)) < GUARD_M
     # A fading echo exceeds a level with this chance.
     return np.asarray(1 - np.prod(1 - inside * np.exp(-suspect / power), axis=(1, 2)))

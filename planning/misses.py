@@ -14,8 +14,8 @@ from planning.lobes import REFLECTION, reflector_gain, road_gain
 from planning.margin import Patches, View
 
 TRIALS = 40_000
-SUSPECT_SHARE, CLUTTER_FACTOR, MAX_SUSPECT_SHARES = 0.09, 14.0, (0.25, 0.25, 0.45, 0.65)
-LIFE_M2, LIFE_CLUTTER_FACTOR = 1.0e-4, 4.0
+SUSPECT_SHARE, CLUTTER_FACTOR, MAX_SUSPECT_SHARES = 0.1, 16.0, (0.35, 0.35, 0.6, 0.95)
+LIFE_M2, LIFE_CLUTTER_FACTOR = 1.0e-4, 5.0
 """The detector's thresholds. A test keeps them within a fifth of its own."""
 OBSTACLE_HEIGHT_M, CHEST_HEIGHT_M = (0.32, 0.5), (0.08, 0.25)
 CHILD_M2 = (0.015, 0.1)
@@ -31,7 +31,7 @@ def suspect_level_m2(site: Site, clutter_m2: Reals | float = _CLUTTER_M2) -> Rea
     """The least echo that withholds a clear, without noise, where all the radars watch."""
     smallest_m2 = site.zone.min_obstacle_rcs_m2
     most_m2 = MAX_SUSPECT_SHARES[: len(site.radars)][-1] * smallest_m2
-    return np.asarray(np.minimum(SUSPECT_SHARE * smallest_m2 + CLUTTER_FACTOR * clutter_m2, most_m2))
+    return np.asarray(np.minimum(np.hypot(SUSPECT_SHARE * smallest_m2, CLUTTER_FACTOR * clutter_m2), most_m2))
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,9 +66,10 @@ class Detector:
         self._spectra = Spectra(self._format, self._baseline.images)
         self._movers = MovingTargets(self._baseline, self.model, self._smallest_m2)
         self.new_echoes = NewEchoes(self.model, self._smallest_m2)
-        observe_s, test_m2 = site.voting.observe_s, thresholds.INJECTED_SHARE * self._smallest_m2
-        self._observe_s = observe_s
-        self.breathing = Breathing(self._baseline, self.model, observe_s, test_m2) if observe_s else None
+        self._observe_s = observe_s = site.voting.observe_s
+        self.breathing = (
+            Breathing(self._baseline, self.model, observe_s, self._smallest_m2) if observe_s else None
+        )
         self._reflector = ReflectorCheck(self.model)
         self.noise_limit = self._movers.noise_limit
         self._warm_up()

@@ -146,7 +146,10 @@ def _voter_status(vote: StatusTelegram) -> VoterStatus:
 def describe_radar(radar: RadarStatus) -> str:
     if radar.state == "obstacle" and radar.obstacles:
         largest = max(radar.obstacles, key=lambda obstacle: obstacle.rcs_m2)
-        return f"obstacle of {largest.rcs_m2:.2f} m² at ({largest.x_m:.1f}, {largest.y_m:.1f})"
+        place = f"({largest.x_m:.1f}, {largest.y_m:.1f})"
+        if not largest.rcs_m2:
+            return f"obstacle last seen at {place}, and not seen to leave"
+        return f"obstacle of {largest.rcs_m2:.{2 if largest.rcs_m2 >= 0.01 else 4}f} m² at {place}"
     return describe(radar.state, radar.reasons, radar.detail)
 
 

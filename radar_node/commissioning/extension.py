@@ -115,7 +115,8 @@ class Examiner:
         detector, learnt = self._detectors[radar.id], self._baseline.radars[radar.id]
         label, observe_s = f'{name}: radar "{radar.id}"', self._site.voting.observe_s
         watch_s = min(WATCH_S, _span_s(frames) - _WATCHED_S)
-        own_watch = None if observe_s else Breathing(learnt, detector.model, watch_s)
+        smallest_m2 = self._site.zone.min_obstacle_rcs_m2
+        own_watch = None if observe_s else Breathing(learnt, detector.model, watch_s, smallest_m2)
         spectra, grid = Spectra(learnt.format, learnt.images), detector.model.grid
         profiles, changes, proofs = [], [], []
         for frame, verdict, settled in _steps(detector, frames):
@@ -141,7 +142,7 @@ class Examiner:
                 proofs.append(np.frombuffer(verdict.cells, np.uint8) == CellState.EMPTY)
         if len(proofs) < 2:
             raise _refusal(label, "its frames have gaps, so breathing cannot be ruled out")
-        _check_change(label, detector, np.mean(changes, axis=0), self._site.zone.min_obstacle_rcs_m2)
+        _check_change(label, detector, np.mean(changes, axis=0), smallest_m2)
         _check_traffic(label, detector)
         # The clutter's gain rather than the reflector's, which a wet road changes: obstacles keep their size.
         mean = _steady_mean(label, np.array(profiles), grid.band) / detector.new_echoes.registration.common

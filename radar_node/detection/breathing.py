@@ -45,9 +45,8 @@ def slow_components(frames: int, interval_s: float) -> Reals:
 
 class Breathing:
     def __init__(
-        self, baseline: RadarBaseline, model: ClutterModel, observe_s: float, test_m2: float
+        self, baseline: RadarBaseline, model: ClutterModel, observe_s: float, smallest_m2: float
     ) -> None:
-        """`test_m2` is the size of the injected test target."""
         self._model, grid = model, model.grid
         self._interval_s = baseline.format.waveform.frame_interval_s
         self.frames = math.ceil(observe_s / self._interval_s - 1e-6) + 1
@@ -66,7 +65,9 @@ class Breathing:
         self._life = thresholds.LIFE_M2 * grid.unit * np.maximum(low, _LEAST_GAIN)
         self._matters = np.where(grid.guarded, self._life, np.inf)
         swing = np.sin(2 * np.pi * _TEST_HZ * self._interval_s * np.arange(self.frames))[:, None]
-        self._test_breath = np.asarray(swing / swing.std() * math.sqrt(_TEST_M2 / test_m2), np.float32)
+        self._test_breath = np.asarray(
+            swing / swing.std() * math.sqrt(_TEST_M2 / (thresholds.INJECTED_SHARE * smallest_m2)), np.float32
+        )
         self._history = np.zeros((self.frames, model.responses.dimensions), np.complex64)
         self.restart()
 

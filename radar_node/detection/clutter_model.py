@@ -95,7 +95,7 @@ def learn_clutter(site: Site, radar: Radar, baseline: RadarBaseline) -> ClutterM
     means = calibrated(profiles, grid, calibration)
     frames = calibrated(baseline.profiles, grid, calibration)
     jitter = principal_snapshots(frames - means[recording_of], len(frames) - labels.size)
-    noise = np.asarray(baseline.noise * abs(calibration.corrections) ** 2, np.float32)
+    noise = np.asarray(_channel_noise(baseline) * abs(calibration.corrections) ** 2, np.float32)
     mean_noise = noise * np.float32(profile_noise_ratio(baseline.format))
     misfit = np.asarray(_MISFIT_SHARE * np.mean(abs(means) ** 2, axis=(0, 2)), np.float32)
 
@@ -110,7 +110,7 @@ def learn_clutter(site: Site, radar: Radar, baseline: RadarBaseline) -> ClutterM
     first = ClutterMap(np.mean([day.amplitudes for day in days], 0), np.mean([day.rest for day in days], 0))
     means = np.array([synthesise(day.amplitudes, grid) + day.rest for day in days])
     # An echo between points is shared among them in amplitude, so its power is that of their sum.
-    shared = first.amplitudes * ndimage.convolve(first.amplitudes, np.ones((3, 3)), mode="constant").conj()
+    shared = first.amplitudes * ndimage.convolve(first.amplitudes, np.ones((3, 5)), mode="constant").conj()
     power = np.maximum(support * imager.misfit(imager.sides(means.mean(0).reshape(-1, 1)), 1), shared.real)
 
     later = []
@@ -146,6 +146,16 @@ def learn_clutter(site: Site, radar: Radar, baseline: RadarBaseline) -> ClutterM
 def point_noise(noise: Reals) -> float:
     """The variance that this noise in each channel gives to the amplitude of one echo, after a Hann window."""
     return float(noise.sum()) / (1.5 * noise.size**2)
+
+
+def _channel_noise(baseline: RadarBaseline) -> Reals:
+    """In a short frame most cells hold echoes, and the median cell overstates it. The fastest Doppler bin does not."""
+    chirps = baseline.moving_variance.shape[1]
+    if chirps < 4:
+        return baseline.noise
+    return np.asarray(
+        np.minimum(baseline.noise, 1.5 * np.median(baseline.moving_variance[:, chirps // 2], axis=1))
+    )
 
 
 def _resolve(imager: Imager, variance: Reals, mean: Complexes) -> ClutterMap:

@@ -17,7 +17,7 @@ _LEAST_M2 = 0.15
 _SINE_SPREAD = 0.25
 """A ghost leaves in another direction than it returns from, which two transmitters read as an error in its angle."""
 _DEPTH_M = 1.5
-"""Along the line of sight, to either side. The part of a vehicle that faces the machine is not the part that is seen."""
+"""Along the line of sight, to either side. The radar does not see the part of a vehicle that faces the machine."""
 _SKIRT = 10**-2.5
 
 

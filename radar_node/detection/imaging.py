@@ -208,17 +208,14 @@ def echo_power(variance: Reals, misfit: Reals, precision: Reals) -> Reals:
     the square of their sum, and more than the sum of their squares.
     """
     rows, columns = variance.shape
-    amplitudes = np.zeros((rows + 2, columns + 2), np.float32)
+    amplitudes = np.empty((rows, columns), np.float32)
     for row in range(rows):
         for at in range(columns):
-            amplitudes[row + 1, at + 1] = variance[row, at] * np.sqrt(misfit[row, at] * precision[row, at])
-    power, line = np.empty((rows, columns), np.float32), np.empty(columns + 2, np.float32)
+            amplitudes[row, at] = variance[row, at] * np.sqrt(misfit[row, at] * precision[row, at])
+    power = neighbourhood(amplitudes, np.ones((rows, columns), np.bool_))
     for row in range(rows):
-        for at in range(columns + 2):
-            line[at] = amplitudes[row, at] + amplitudes[row + 1, at] + amplitudes[row + 2, at]
         for at in range(columns):
-            shared = amplitudes[row + 1, at + 1] * (line[at] + line[at + 1] + line[at + 2])
-            power[row, at] = max(variance[row, at] * misfit[row, at], shared)
+            power[row, at] = max(variance[row, at] * misfit[row, at], amplitudes[row, at] * power[row, at])
     return power
 
 

@@ -17,7 +17,7 @@ MAX_DOPPLER_BINS = 7
 PFA = 1e-4
 _NOTABLE = 0.25 * SUSPECT_SHARE
 """Of the smallest obstacle's power: a suspect echo between two range bins and two Doppler bins has more."""
-_AUDIBLE = 0.2
+_AUDIBLE = 0.1
 """Of the smallest obstacle's power. Where the noise peaks above this, a moving one could pass for noise."""
 _LEAST_MARGIN = 16.0
 _SKIPPED = 5.0

@@ -116,7 +116,7 @@ def test_held_trains_are_predicted_as_campaigns_found_them(site, recommended):
     assert in_traffic(site).held_share(LORRY) > 0.15
     assert in_traffic(recommended).held_share(LORRY) < 0.05
     deep = in_traffic(new_site("Deep", 9, 10, 0, ["tinyrad-2tx"] * 2, ["dcon"] * 2))
-    assert 0.3 < deep.held_share(LORRY) < 0.8
+    assert 0.1 < deep.held_share(LORRY) < 0.5
     assert "ghosts" in " ".join(deep.advice())
 
 

@@ -25,7 +25,7 @@ def measured(site, installation, baseline, tmp_path):
 def test_figures_are_those_of_the_simulated_radar(site, measured):
     figures = measured(site.radars[0], "empty")
     assert figures.reflector_m == pytest.approx(14.93, abs=0.1)
-    assert figures.sensitivity_db == pytest.approx(40, abs=2)
+    assert figures.sensitivity_db == pytest.approx(40, abs=3.5)  # the road's lobes move the reflector
     assert np.median(figures.borne_db) == 18
 
 

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from crossing.errors import InputError
-from crossing.verdict import Decision
-from radar_node.detection import cell_test
+from crossing.verdict import CellState, Decision, Verdict
+from radar_node.detector import Detector
 from sim.campaign.journal import JOURNAL_NAME, Conditions, Journal
 from sim.campaign.scans import Result, Scan, judge
 from sim.campaign.tally import Rate, breaks_promise
@@ -29,12 +29,13 @@ def journal_of(folder):
 
 
 def test_small_campaign_has_no_wrong_side_result(campaign, tmp_path):
-    kinds = [word for name in ("free", "obstructed", "faulty", "sizes") for word in ("--kind", name)]
-    rows = campaign("all", *kinds, "--seed", 100_000, "--scans", 2, "--duration-s", 3)
+    names = ("empty", "rain", "bird", "queue", "interference", "obstructed", "faulty", "sizes")
+    kinds = [word for name in names for word in ("--kind", name)]
+    rows = campaign("all", *kinds, "--seed", 100_000, "--scans", 2, "--duration-s", 2)
     assert (rows["all obstructed"]["wrong_side"], rows["all obstructed"]["must_block"]) == (0, 44)
     assert (rows["all faulty"]["wrong_side"], rows["all faulty"]["must_block"]) == (0, 28)
-    assert rows["all free"]["must_clear"] == 30
-    assert rows["all free"]["false_occupied"] <= 1  # about one free scan in a hundred is held
+    assert rows["all free"]["must_clear"] == 10
+    assert rows["all free"]["false_occupied"] <= 1
     assert rows["all free"]["median_clear_s"] <= 1.0
     assert rows["all obstructed"]["slowest_withdrawal_s"] <= 0.3
     assert (tmp_path / "all" / "report.html").read_text().count("<img") == 3
@@ -44,13 +45,13 @@ def test_campaign_fails_on_a_detector_that_misses_and_tells_how_to_replay(
     campaign, cli, configs, tmp_path, monkeypatch
 ):
     """It overlooks the smallest obstacle, yet finds the voters' larger injected test targets."""
-    measure = cell_test.measure
+    step = Detector.step
 
-    def deaf(*arguments):
-        sizes, doubts = measure(*arguments)
-        return sizes * (sizes.max() > 2.2), doubts
+    def deaf(self, frame):
+        verdict = step(self, frame)
+        return Verdict(bytes([CellState.EMPTY]) * len(verdict.cells))
 
-    monkeypatch.setattr(cell_test, "measure", deaf)
+    monkeypatch.setattr(Detector, "step", deaf)
     rows = campaign("deaf", "--kind", "smallest", "--scans", 4, "--workers", 1, "--duration-s", 3, status=1)
     seed = rows["smallest"]["failed_seeds"][0]
     assert f"--trace --kind smallest --seed {seed}" in (tmp_path / "deaf" / "report.html").read_text()

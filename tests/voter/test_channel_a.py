@@ -341,6 +341,14 @@ def test_r6_a_frame_counts_from_one_interval_after_the_scan_began(scan, age_s, v
     assert scan.steps(2)[-1] == vote
 
 
+@pytest.mark.parametrize(("age_s", "vote"), [(0.0, "clear"), (HAIR_S, "scanning")])
+def test_r6_a_frame_counts_only_once_the_time_watched_lies_within_the_scan(make_channel, age_s, vote):
+    scan = Drive(make_channel, replace(RULES, observe_s=2.25)).start()
+    assert set(scan.steps(round(2.25 / FRAME_S))) == {"scanning"}
+    scan.step(west=[{"age_s": age_s}])
+    assert scan.steps(2)[-1] == vote
+
+
 def test_r6_a_suspect_echo_delays_a_grant_but_does_not_withdraw_one(scan):
     scan.steps(2)
     assert scan.step(east=FAINT) == "scanning suspect_echo"

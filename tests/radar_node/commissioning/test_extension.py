@@ -75,7 +75,7 @@ def test_extended_baseline_clears_both_days_and_finds_the_smallest_obstacle(site
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        (thing(rcs_m2=0.31) | AGED, r"obstacle .*at \(\d"),
+        (thing(rcs_m2=0.31) | AGED, r"(obstacle .*|suspect echo )at \(\d"),
         (thing("pram") | WET, "is refused"),
         (thing("lying_adult") | SNOWY, "is refused"),
         (thing("lying_child", rcs_m2=0.015), "sign of life"),

@@ -1,3 +1,4 @@
+import dataclasses
 from dataclasses import replace as replace_frame
 from functools import partial
 
@@ -9,6 +10,7 @@ from crossing.errors import InputError
 from crossing.recording.sigmf import live_format
 from radar_node.baseline.file import load_baseline, save_baseline
 from radar_node.commissioning.learning import Survey, commission, sensitivity_db
+from sim.campaign.scans import commission_simulated
 from sim.physics.synthesis import record
 from sim.scenes.scene import Fault, Scene, SceneObject
 
@@ -26,7 +28,8 @@ def survey(site, installation):
     return make
 
 
-def test_sensitivity_is_the_simulators_40_db(site, baseline):
+def test_sensitivity_is_the_simulators_40_db(site, installation):
+    baseline = commission_simulated(site, dataclasses.replace(installation, road_reflection=0.0))
     for radar in site.radars:
         assert sensitivity_db(radar, baseline.radars[radar.id]) == pytest.approx(40.0, abs=1.5)
 

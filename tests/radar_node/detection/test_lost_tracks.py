@@ -1,0 +1,36 @@
+import pytest
+
+from radar_node.detection.lost_tracks import QUIET_S, LostTracks
+
+
+def play(sightings, until_s, disturbed=False):
+    """The zone is 10 m square. Returns the times at which something is lost."""
+    tracks = LostTracks(lambda place: min(place.real, place.imag, 10 - place.real, 10 - place.imag))
+    frames = range(round(until_s * 10))
+    return [n / 10 for n in frames if tracks.step(n / 10, sightings.get(n, []), lambda place: disturbed)]
+
+
+STANDS = {n: [(5.0, 5.0)] for n in range(10)}
+
+
+def test_track_that_ends_in_the_zone_is_held_until_its_place_has_long_been_quiet():
+    lost_s = play(STANDS, 20)
+    assert (lost_s[0], lost_s[-1]) == pytest.approx((1.0, 0.9 + QUIET_S), abs=0.11)
+
+
+def test_place_that_stays_disturbed_is_never_given_up():
+    assert play(STANDS, 60, disturbed=True)[-1] == 59.9
+
+
+def test_someone_who_gets_up_and_walks_out_takes_the_track_along():
+    walks = {30 + n: [(5.0, 5.0 - 0.15 * n)] for n in range(33)}
+    assert play(STANDS | walks, 20, disturbed=True)[-1] == 2.9
+
+
+def test_glint_is_no_track():
+    assert play({n: [(5.0, 5.0)] for n in range(4)}, 5) == []
+
+
+def test_passer_by_does_not_take_away_someone_who_is_still_seen():
+    both = {n: [(5.0, 5.0), (5.8, 8.0 - 0.2 * n)] for n in range(40)}
+    assert play(both, 6)[0] == 4.0
