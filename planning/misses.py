@@ -14,7 +14,7 @@ from planning.lobes import REFLECTION, reflector_gain, road_gain
 from planning.margin import Patches, View
 
 TRIALS = 40_000
-SUSPECT_SHARE, CLUTTER_FACTOR, MAX_SUSPECT_SHARES = 0.1, 16.0, (0.35, 0.35, 0.6, 0.95)
+SUSPECT_SHARE, CLUTTER_FACTOR, MAX_SUSPECT_SHARES = 0.1, 16.0, (0.35, 0.35, 0.5, 0.7)
 LIFE_M2, LIFE_CLUTTER_FACTOR = 1.0e-4, 5.0
 """The detector's thresholds. A test keeps them within a fifth of its own."""
 OBSTACLE_HEIGHT_M, CHEST_HEIGHT_M = (0.32, 0.5), (0.08, 0.25)

@@ -12,12 +12,13 @@ from crossing.geometry import Point
 CONFIRM_S = 0.5
 """A shorter sighting is a glint, or a bird on the wing."""
 LEAVING_M = 0.8
-"""A track that ends this near to the edge of what the radar sees has left."""
+"""A track that ends this near to the edge of what the radar sees has left, unless it stood still."""
 QUIET_S = 8.0
 """Longer than a scan's window, and than a pause between breaths."""
 MAX_TRACKS = 16
 _GATE_M, _GATE_M_S, _MAX_GATE_M = 1.2, 2.0, 3.0
 _FADE_S = 0.5
+_STILL_M_S, _STILL_EDGE_M = 0.3, 0.1
 
 
 @dataclass
@@ -68,5 +69,6 @@ class LostTracks:
 
     def _is_lost(self, track: _Track) -> bool:
         ahead_m = track.place_m + _FADE_S * track.velocity_m_s
-        deep = min(self._depth_m(track.place_m), self._depth_m(ahead_m)) > LEAVING_M
+        edge_m = LEAVING_M if abs(track.velocity_m_s) > _STILL_M_S else _STILL_EDGE_M
+        deep = min(self._depth_m(track.place_m), self._depth_m(ahead_m)) > edge_m
         return deep and track.last_s - track.first_s >= CONFIRM_S - 1e-6

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from radar_node.detection import thresholds
-from radar_node.detection.cell_test import PROVEN, UNPROVEN, Background, Image, read_image
+from radar_node.detection.cell_test import UNPROVEN, Background, Image, read_image
 from radar_node.detection.clutter_model import ClutterModel, point_noise
 from radar_node.detection.ghosts import Ghosts
-from radar_node.detection.imaging import Imager, neighbourhood
+from radar_node.detection.imaging import Imager
+from radar_node.detection.masking import Masking
 from radar_node.detection.moving_targets import Slices
 from radar_node.detection.registration import SURFACE, Registration
 from radar_node.jit.compiled import Complexes, Reals
@@ -38,6 +39,7 @@ class _Measurement:
     image: Image
     misfit: Reals
     step: Reals
+    snapshots: Complexes
 
 
 class NewEchoes:
@@ -58,9 +60,8 @@ class NewEchoes:
         self._least[grid.leakage] += model.power[grid.leakage]
         shares = np.array(thresholds.MAX_SUSPECT_SHARES, np.float32)[(grid.watchers - 1).clip(0, 3)]
         self._cap = np.where(grid.in_zone, shares * self._smallest, np.inf)
-        self._approach = ~grid.guarded & (grid.edge_m < thresholds.STOP_LINE_M) & ~grid.leakage[:, None]
-        self._approach &= model.reflector == 0
-        self._unbacked = grid.in_zone & (grid.watchers <= 2)
+        masking = Masking(model, self._smallest)
+        self._masking = masking if masking.points.any() else None
         self.restart()
 
     def restart(self) -> None:
@@ -102,7 +103,11 @@ class NewEchoes:
                 break
             self._adapt(measured)
             measured = self._measure(slices)
-        return measured.image
+        image = measured.image
+        sure = image.echoes and image.echoes[0].excess >= thresholds.BLOCKING_FACTOR
+        if self._masking and not sure and (echo := self._masking.fringe(measured.snapshots)):
+            image.echoes.insert(0, echo)
+        return image
 
     def read(self, slices: Slices) -> Image:
         """The image of samples that are no part of the stream. Nothing is learnt from them."""
@@ -110,14 +115,7 @@ class NewEchoes:
 
     def is_masked(self, image: Image) -> bool:
         """Whether an echo just outside the zone may be, or hide, an obstacle inside."""
-        grid = self._model.grid
-        unproven = (image.grades.reshape(grid.shape) < PROVEN) & self._unbacked
-        if not unproven.any():
-            return False
-        fixed = self._variance - self._free
-        new = neighbourhood(self._free - thresholds.CLUTTER_FACTOR * fixed, self._approach) * self._approach
-        least = thresholds.MASKING_SHARE * self.sizing * self._smallest
-        return bool((unproven & (new.max(axis=1, keepdims=True) > least)).any())
+        return bool(self._masking and self._masking.is_masked(image))
 
     def _is_stale(self, measured: _Measurement) -> bool:
         """Whether the weights are old, or were made for another gain or noise."""
@@ -172,6 +170,8 @@ class NewEchoes:
         self._divisors = (1 / registration.gains).astype(np.complex64)
         noise = self._noise * np.float32(self._snapshots / registration.gain**2)
         self._imager.weigh(self._variance, noise, model.misfit)
+        if self._masking:
+            self._masking.weigh(clutter, self._least, self._free, noise, self.sizing)
         self._expected, derivatives = registration.linearise()
         self._derivatives = self._imager.sides(derivatives)[:, : derivatives.shape[1]].copy()
         self._estimator = registration.estimator(self._derivatives)
@@ -203,4 +203,4 @@ class NewEchoes:
         )
         if slices.unexamined is not None:
             image.grades.reshape(grid.shape)[slices.unexamined] = UNPROVEN
-        return _Measurement(image, misfit, step)
+        return _Measurement(image, misfit, step, snapshots.reshape(count, -1).T)

@@ -9,9 +9,12 @@ CLUTTER_FACTOR = 16.0
 """A new echo is suspect above this share, plus this many times what clutter, rain and noise put there."""
 GHOST_FACTOR = 4.0
 """The ghosts that waiting traffic may throw count this many times."""
-MAX_SUSPECT_SHARES = (0.35, 0.35, 0.6, 0.95)
+MAX_SUSPECT_SHARES = (0.35, 0.35, 0.5, 0.7)
 """However unsteady the clutter, an echo of this share is suspect, so more drift holds trains and hides no more.
 It goes by how many radars watch the point, one to four or more: with one of them shadowed, the rest must do."""
+FRINGE_SHARE, FRINGE_SIGMAS, FRINGE_SHORTFALL = 0.22, 3.6, 2.0
+"""With only two radars of under four channels, a lone echo of this share and this many standard errors is suspect, if its log-likelihood
+falls short of the best place's, inside or outside, by no more than this."""
 MASKING_SHARE = 0.5
 STOP_LINE_M = 2.0
 """A new echo of this share short of the stop line is suspect, if it leaves part of the zone unproven at its range.
@@ -39,5 +42,5 @@ LIFE_CLUTTER_FACTOR = 5.0
 CHEST_M2 = 1.0e-3
 """A point shows no sign of life only if the slowly changing echo of a chest would be found there down to this."""
 CHEST_HEIGHT_M = 0.2
-BREATHING_HZ = 0.67
-"""40 breaths a minute."""
+BREATHING_HZ = 0.75
+"""A short watch spreads 40 breaths a minute this far."""

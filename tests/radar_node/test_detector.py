@@ -78,6 +78,13 @@ def test_size_is_corrected_for_range_pattern_and_loss(site, verdicts, position_m
     assert verdict.cells[cell_at(site, position_m)] not in EMPTY
 
 
+@pytest.mark.parametrize("position_m", [(6.4, 0.8), (5.8, 1.2), (5.7, 0.5)])
+def test_obstacle_that_merges_with_a_boom_at_its_range_is_still_suspect(verdicts, position_m):
+    assert all(
+        verdict.suspect for verdict in verdicts(objects=(SceneObject(position_m=position_m, rcs_m2=0.15),))
+    )
+
+
 def test_moving_obstacle_is_found_in_its_doppler_bin(verdicts):
     runner = SceneObject(path=((0.0, 1.0, 1.0), (0.5, 3.0, 2.0)), rcs_m2=0.31)
     assert all(verdict.obstacles for verdict in verdicts(objects=(runner,)))

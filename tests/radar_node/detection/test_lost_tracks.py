@@ -27,6 +27,10 @@ def test_someone_who_gets_up_and_walks_out_takes_the_track_along():
     assert play(STANDS | walks, 20, disturbed=True)[-1] == 2.9
 
 
+def test_someone_who_stands_near_the_edge_and_vanishes_has_not_left():
+    assert play({n: [(0.4, 5.0)] for n in range(10)}, 3)[0] == 1.0
+
+
 def test_glint_is_no_track():
     assert play({n: [(5.0, 5.0)] for n in range(4)}, 5) == []
 
