@@ -15,7 +15,7 @@ from radar_node.jit.compiled import Complexes, Reals
 _AGEING = 3.0
 """A small array merges the surface's echoes, and measures only about a third of their change."""
 _TRAFFIC_SHARE = 3.0
-"""An echo outside that is this strong is taken to be what it seems."""
+"""New echoes beyond the stop line that add up to this share are traffic."""
 
 
 class Masking:
@@ -29,12 +29,15 @@ class Masking:
         self._outside = ~grid.guarded
         self._approach = self._outside & (grid.edge_m < thresholds.STOP_LINE_M) & ~grid.leakage[:, None]
         self._approach &= model.reflector == 0
+        self._beyond = self._outside & ~self._approach & ~grid.leakage[:, None] & (model.reflector == 0)
         self._brightest = smallest.max(axis=1, keepdims=True)
 
     def weigh(self, clutter: Reals, unaged: Reals, new: Reals, noise: Reals, sizing: float) -> None:
         """Allow for the clutter and for plain traffic, and for nothing else that is new."""
         if self._is_small:
-            traffic = self._outside & (neighbourhood(new, self._outside) > _TRAFFIC_SHARE * self._brightest)
+            # A vehicle has faint parts too. With none there, a faint echo far outside may be a bent one inside.
+            waiting = np.sum(new / self._brightest, where=self._beyond) > _TRAFFIC_SHARE
+            traffic = self._beyond & waiting
             self._imager.weigh(
                 unaged + _AGEING * (clutter - unaged) + new * traffic, noise, self._model.misfit
             )

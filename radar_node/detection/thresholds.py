@@ -13,8 +13,8 @@ MAX_SUSPECT_SHARES = (0.35, 0.35, 0.5, 0.7)
 """However unsteady the clutter, an echo of this share is suspect, so more drift holds trains and hides no more.
 It goes by how many radars watch the point, one to four or more: with one of them shadowed, the rest must do."""
 FRINGE_SHARE, FRINGE_SIGMAS, FRINGE_SHORTFALL = 0.22, 3.6, 2.0
-"""With only two radars of under four channels, a lone echo of this share and this many standard errors is suspect, if its log-likelihood
-falls short of the best place's, inside or outside, by no more than this."""
+"""With only two radars of under four channels, a lone echo of this share and this many standard errors is suspect,
+if its log-likelihood falls short of the best place's, inside or outside, by no more than this."""
 MASKING_SHARE = 0.5
 STOP_LINE_M = 2.0
 """A new echo of this share short of the stop line is suspect, if it leaves part of the zone unproven at its range.
