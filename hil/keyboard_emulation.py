@@ -21,7 +21,7 @@ from crossing.tomlfile import MAX_TOML_BYTES
 from hil.emulated_crossing import EmulatedCrossing
 from hil.emulators.contacts import SERIES
 from planning.site_file import site_text
-from planning.walk_breathing import ROCKER_HEIGHT_M, ROCKER_M2, ROCKER_PER_MIN, ROCKER_SWING_M
+from planning.walk.breathing import ROCKER_HEIGHT_M, ROCKER_M2, ROCKER_PER_MIN, ROCKER_SWING_M
 from sim.scenes.scene import Breathing, Scene, SceneObject, load_scene
 
 ORDERS = "close, open, play [SCENE], put X Y [RCS], rock X Y, empty, quit"

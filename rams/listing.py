@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from rams.analysis import Figure, scientific
-from rams.fuzzy_petri import FuzzyNet
 from rams.model import Solved
+from rams.papers.fuzzy_petri import FuzzyNet
 from rams.printed import Agreement, Comparison
 
 _WIDTH = 110

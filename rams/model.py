@@ -13,15 +13,15 @@ from crossing.tomlfile import Table, load_toml
 from rams.analysis import Analysis, Figure, Remark, require_distinct, require_known
 from rams.detection import Detection
 from rams.fault_tree import FaultTree
-from rams.fuzzy_petri import FuzzyNet
-from rams.integrity import Service, TwoChannels
-from rams.link_budget import Link
 from rams.markov import Chain
-from rams.masking import MaskingGrid
-from rams.pfh import Channel, OneOutOfTwo
+from rams.papers.fuzzy_petri import FuzzyNet
+from rams.papers.integrity import Service, TwoChannels
+from rams.papers.link_budget import Link
+from rams.papers.masking import MaskingGrid
+from rams.papers.pfh import Channel, OneOutOfTwo
+from rams.papers.risk import FieldRecord, HazardLog, Tolerable
+from rams.papers.series import Series
 from rams.printed import Comparison, Printed, PrintedTable
-from rams.risk import FieldRecord, HazardLog, Tolerable
-from rams.series import Series
 from rams.sil import Band
 
 MODEL_FORMAT = 1

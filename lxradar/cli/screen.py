@@ -10,8 +10,8 @@ from rich.text import Text
 
 from crossing import geometry
 from crossing.site import Radar
-from planning.walk import WalkTest
-from planning.walk_breathing import BreathingStep
+from planning.walk.breathing import BreathingStep
+from planning.walk.carried_target import WalkTest
 from radar_node.commissioning.aiming import UNCALIBRATED_DEG, Bearing
 
 _LEVEL_DB, _TURN_DEG, _GAUGE = 80.0, 20.0, 41

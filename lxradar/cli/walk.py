@@ -20,8 +20,8 @@ from lxradar.cli.live_radars import RadarIds, check_seconds, chosen_radars, live
 from lxradar.cli.run import BaselinePath, tolerate_any_text
 
 if TYPE_CHECKING:
-    from planning.walk import WalkRecord
-    from planning.walk_breathing import BreathingRecord
+    from planning.walk.breathing import BreathingRecord
+    from planning.walk.carried_target import WalkRecord
     from radar_node.baseline.file import Baseline
     from radar_node.commissioning.capture import LiveStream
 
@@ -60,8 +60,8 @@ def walk(
     With voting.observe_s, a small rocking target must then be found as a sign of life.
     """
     from lxradar.cli.screen import Screen, walk_lines
-    from planning.walk import WalkTest, rehearsal_scene
-    from planning.walk_drawing import draw_walk
+    from planning.walk.carried_target import WalkTest, rehearsal_scene
+    from planning.walk.drawing import draw_walk
     from radar_node.baseline.file import load_baseline
     from radar_node.detector import Detector
     from radar_node.process import load_live_baseline

@@ -77,6 +77,11 @@ def commission(site: Site, surveys: Sequence[Survey]) -> Baseline:
     return baseline
 
 
+def untried_baseline(site: Site, surveys: Sequence[Survey]) -> Baseline:
+    """What `commission` would return, without its trials. For simulated crossings that are known to be empty."""
+    return Baseline(site_survey(site), {radar.id: _combine(*_read(radar, surveys)) for radar in site.radars})
+
+
 def without_watch(site: Site) -> Site:
     """The site without `observe_s`, on which a few frames are enough to try the baseline."""
     return replace(site, voting=replace(site.voting, observe_s=0.0))

@@ -30,6 +30,8 @@ MAX_LOST_FRAMES = 2
 """A lost frame is no time watched, so the watch reaches further back. With more, it could reach beyond the scan."""
 _SETTLING_ROUNDS = 5
 _REFIT_FRAMES = 5
+_TRACE_S, _MAX_TRACE_FRAMES = 24.0, 600
+"""For display only. A rate shows after three breaths."""
 _TEST_HZ, _TEST_M2 = 0.3, 16 * thresholds.CHEST_M2
 _LEAST_GAIN = 0.25
 """Near the mast a chest lies below the beam, and the threshold follows it down this far."""
@@ -74,6 +76,9 @@ class Breathing:
     def restart(self) -> None:
         """Nothing has been watched."""
         self._times_s: deque[float] = deque(maxlen=self.frames)
+        self._trace: deque[Complexes] = deque(
+            maxlen=min(round(_TRACE_S / self._interval_s), _MAX_TRACE_FRAMES)
+        )
         self._free: Reals | None = None
         self._wander = _LEAST_WANDER
 
@@ -84,6 +89,7 @@ class Breathing:
         self._times_s.append(time_s)
         self._history[:-1] = self._history[1:]
         self._history[-1] = standing.ravel()
+        self._trace.append(self._history[-1].copy())
 
     def observe(self, time_s: float, standing: Complexes, noise_ratio: float, gain: float) -> Image | None:
         """`watch`, and then image. There is no image until the zone has been watched for long enough."""
@@ -131,12 +137,12 @@ class Breathing:
         return np.asarray(cell_grades(grades, grid.members, grid.starts, grid.watched) == PROVEN)
 
     def echo_at(self, point: int) -> Complexes:
-        """One point's complex amplitude in each frame watched, with the other slow echoes nulled."""
+        """One point's complex amplitude over the last `_TRACE_S` at most, with the other slow echoes nulled."""
         grid = self._model.grid
         row, column = divmod(point, grid.sines.size)
         response = np.outer(self._model.responses.profiles[row], grid.steering[column]).reshape(-1, 1)
-        sides = self._imager.sides(np.hstack([response, self._history.T]))
-        return np.asarray(sides[:, 0].conj() @ sides[:, 1 : 1 + self.frames])
+        sides = self._imager.sides(np.hstack([response, np.transpose(self._trace)]))
+        return np.asarray(sides[:, 0].conj() @ sides[:, 1 : 1 + len(self._trace)])
 
     def _snapshots(self, history: Complexes) -> Complexes:
         return np.asarray(

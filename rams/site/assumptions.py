@@ -10,7 +10,7 @@ from msgspec.structs import asdict
 
 from crossing.tomlfile import Table, load_toml
 from rams.analysis import FalseAlarm, Hours, Name, Positive, Probability, require_distinct, require_known
-from rams.link_budget import CrossSection, Range
+from rams.papers.link_budget import CrossSection, Range
 
 ASSUMPTIONS_FORMAT = 1
 

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from rams.analysis import SECONDS_AN_HOUR
-from rams.integrity import two_channel_per_h
-from rams.pfh import common_cause_per_h
-from rams.risk import unavailability
-from rams.series import Part, Series
+from rams.papers.integrity import two_channel_per_h
+from rams.papers.pfh import common_cause_per_h
+from rams.papers.risk import unavailability
+from rams.papers.series import Part, Series
 from rams.site.assumptions import Assumptions
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from rams.risk import hazard_per_h, tolerable_per_h
+from rams.papers.risk import hazard_per_h, tolerable_per_h
 from rams.site.assumptions import Assumptions, Computed, Hazard, Input, Origin
 
 COMPUTED_TEXTS = {

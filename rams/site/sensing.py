@@ -14,8 +14,8 @@ from crossing.geometry import Cell
 from crossing.site import Radar, Site
 from rams.analysis import Reals
 from rams.detection import Curve, required_snr_db
-from rams.link_budget import beam_loss_db, echo_db
-from rams.masking import masked_from_one_radar
+from rams.papers.link_budget import beam_loss_db, echo_db
+from rams.papers.masking import masked_from_one_radar
 from rams.site.assumptions import Assumptions, Computed
 from rams.site.scan import Scan
 from rams.site.sight_lines import all_miss, hidden_sets

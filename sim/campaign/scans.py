@@ -91,11 +91,15 @@ def set_up(site: Site | None, seed: int) -> tuple[Site, Installation, Replayer]:
 
 def commission_simulated(site: Site, installation: Installation) -> Baseline:
     """The baseline that `lxradar commission` learns from six simulated recordings of the empty crossing."""
+    return commission(site, simulated_surveys(site, installation))
+
+
+def simulated_surveys(site: Site, installation: Installation) -> list[Survey]:
     surveys = []
     for scene in commissioning_scenes(site, installation.seed):
         streams = record_lazily(site, installation, scene)
         surveys.append(Survey(scene.name, {r.id: (live_format(site, r), streams[r.id]) for r in site.radars}))
-    return commission(site, surveys)
+    return surveys
 
 
 def judge(site: Site, draw: Draw, seed: int, outcome: Outcome) -> Scan:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from crossing.site import Site
 from planning import drawing
 from planning.drawing import ALERT, INK, SOFT, Scale
-from planning.walk import WalkRecord
+from planning.walk.carried_target import WalkRecord
 
 SIGHTINGS = Scale(
     ((0, "never", "#f7dc8b"), (1, "1", "#dcebf5"), (5, "5", "#a9cde8"), (15, "15 or more", "#4a8bc2"))

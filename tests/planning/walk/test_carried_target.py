@@ -10,7 +10,7 @@ from crossing.site import Zone
 from crossing.verdict import CellState, Obstacle, Reason, Verdict
 from lxradar.cli.screen import walk_lines
 from planning.ground import cell_centres
-from planning.walk import REACH_M, WalkRecord, WalkTest, route
+from planning.walk.carried_target import REACH_M, WalkRecord, WalkTest, route
 
 
 def along(turns, step_m=0.2):

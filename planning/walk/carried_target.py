@@ -19,7 +19,7 @@ from crossing.link.tap import SignOfLife
 from crossing.site import Radar, Site
 from crossing.verdict import CellState, Obstacle, Reason, Verdict
 from planning.ground import Places, Reals, Strip, cell_centres, places
-from planning.walk_breathing import (
+from planning.walk.breathing import (
     BEYOND_WATCH_S,
     ROCKER_HEIGHT_M,
     ROCKER_M2,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from rams.masking import masked_from_one_radar
+from rams.papers.masking import masked_from_one_radar
 from rams.site.sight_lines import all_miss, hidden_sets
 
 TRIALS = 40_000

@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from rams.fuzzy_petri import Choice, FuzzyNet, Rule
 from rams.model import solve_file
+from rams.papers.fuzzy_petri import Choice, FuzzyNet, Rule
 
 
 @pytest.fixture(scope="module")

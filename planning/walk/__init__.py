@@ -1,0 +1,1 @@
+"""The walk test: its two steps, its record and its sheet."""
