@@ -8,6 +8,7 @@ import math
 from collections import deque
 
 import numpy as np
+from scipy import ndimage
 
 from radar_node.baseline.file import RadarBaseline
 from radar_node.detection import thresholds
@@ -22,8 +23,8 @@ from radar_node.detection.cell_test import (
 )
 from radar_node.detection.clutter_model import ClutterModel, point_noise, principal_snapshots
 from radar_node.detection.ghosts import Ghosts
-from radar_node.detection.imaging import Imager
-from radar_node.jit.compiled import Complexes, Mask, Reals
+from radar_node.detection.imaging import Imager, neighbourhood
+from radar_node.jit.compiled import Complexes, Indices, Mask, Reals
 
 MAX_ROUNDS = 10
 MAX_LOST_FRAMES = 2
@@ -32,6 +33,7 @@ _SETTLING_ROUNDS = 5
 _REFIT_FRAMES = 5
 _TRACE_S, _MAX_TRACE_FRAMES = 24.0, 600
 """For display only. A rate shows after three breaths."""
+_BESIDE = (13, 13)
 _TEST_HZ, _TEST_M2 = 0.3, 16 * thresholds.CHEST_M2
 _LEAST_GAIN = 0.25
 """Near the mast a chest lies below the beam, and the threshold follows it down this far."""
@@ -133,7 +135,7 @@ class Breathing:
         threshold = self._threshold_over(
             self._floor, np.zeros_like(self._floor), self._share * self._model.noise
         )
-        grades = np.where(threshold < 2 * self._chest, PROVEN, UNPROVEN).astype(np.uint8).ravel()
+        grades = self._grades_allowed(threshold)
         return np.asarray(cell_grades(grades, grid.members, grid.starts, grid.watched) == PROVEN)
 
     def echo_at(self, point: int) -> Complexes:
@@ -162,8 +164,17 @@ class Breathing:
         self._common = np.stack([first, second / np.linalg.norm(second)], 1)
         self._threshold = self._threshold_over(clutter, self._local, self._noise)
         self._threshold += thresholds.GHOST_FACTOR * self._ghosts.expected(free)
-        self._deaf = np.flatnonzero(~(self._threshold < 2 * self._chest))
+        beside = ndimage.maximum_filter(neighbourhood(free, ~grid.guarded), _BESIDE)
+        self._threshold += thresholds.LIFE_SPILL * beside
+        self._best_grades = self._grades_allowed(self._threshold)
         self._frames_since_fit = 0
+
+    def _grades_allowed(self, threshold: Reals) -> Indices:
+        """A point at which a chest would stay below the threshold cannot be told, however quiet it is."""
+        grades = np.select(
+            [threshold < 2 * self._chest, threshold < 4 * self._chest], [PROVEN, PROBABLE], UNPROVEN
+        )
+        return grades.astype(np.uint8).ravel()
 
     def _threshold_over(self, clutter: Reals, local: Reals, noise: Reals) -> Reals:
         background = self._background.expected(clutter, local) + np.float32(point_noise(noise))
@@ -177,7 +188,7 @@ class Breathing:
         image = read_image(
             grid, self._variance, misfit, precision, self._threshold, 4 * self._chest, self._matters
         )
-        image.grades[self._deaf] = UNPROVEN
+        np.minimum(image.grades, self._best_grades, out=image.grades)
         if self._gappy:
             np.minimum(image.grades, PROBABLE, out=image.grades)
         return image, misfit

@@ -13,7 +13,7 @@ from radar_node.detection import thresholds
 from radar_node.detection.cell_test import UNPROVEN, Background, Image, read_image
 from radar_node.detection.clutter_model import ClutterModel, point_noise
 from radar_node.detection.ghosts import Ghosts
-from radar_node.detection.imaging import Imager
+from radar_node.detection.imaging import Imager, neighbourhood
 from radar_node.detection.masking import Masking
 from radar_node.detection.moving_targets import Slices
 from radar_node.detection.registration import SURFACE, Registration
@@ -30,6 +30,7 @@ _LEAST_STRUCTURE_CHANGE, _MOST_STRUCTURE_CHANGE = 0.01, 0.1
 """What stands beside the zone is taken to age with the surface, but no snow lies on its face."""
 _MATTERS = 1.0 * thresholds.SUSPECT_SHARE
 _POOR_FIT = 0.15
+_AGEING = thresholds.AGEING_FACTOR / thresholds.CLUTTER_FACTOR
 _FITTED = 30.0
 """An echo that shows more than this many times what the image allows it would drag the clutter map after it."""
 
@@ -59,7 +60,11 @@ class NewEchoes:
         self._least = np.maximum(model.variance, _LEAST_STRUCTURE_CHANGE * model.power * ~grid.guarded)
         self._least[grid.leakage] += model.power[grid.leakage]
         shares = np.array(thresholds.MAX_SUSPECT_SHARES, np.float32)[(grid.watchers - 1).clip(0, 3)]
-        self._cap = np.where(grid.in_zone, shares * self._smallest, np.inf)
+        strong = np.minimum(
+            neighbourhood(model.power, grid.guarded), thresholds.STRONG_CLUTTER_SHARE * self._smallest
+        )
+        self._cap = np.maximum(shares * self._smallest, strong * (grid.watchers >= 4))
+        self._cap[~grid.in_zone] = np.inf
         masking = Masking(model, self._smallest)
         self._masking = masking if masking.points.any() else None
         self.restart()
@@ -178,7 +183,9 @@ class NewEchoes:
         self._frames_since_fit, self._weighed_for = 0, (self._noise.item(0), self.sizing)
 
         smallest = np.float32(self.sizing) * self._smallest
-        background = self._background.expected(clutter, self._local) + np.float32(point_noise(noise))
+        background = self._background.expected(
+            self._least + _AGEING * (clutter - self._least), self._local
+        ) + np.float32(point_noise(noise))
         ghosts = thresholds.GHOST_FACTOR * self._ghosts.expected(self._free)
         self._threshold = np.minimum(
             np.hypot(thresholds.SUSPECT_SHARE * smallest, thresholds.CLUTTER_FACTOR * background + ghosts),

@@ -7,11 +7,15 @@ for one radar, so the thresholds lie as far below it as birds and the clutter al
 SUSPECT_SHARE = 0.1
 CLUTTER_FACTOR = 16.0
 """A new echo is suspect above this share, plus this many times what clutter, rain and noise put there."""
+AGEING_FACTOR = 28.0
+"""Likewise for what the clutter has aged by, which is measured on few echoes and has a long tail."""
 GHOST_FACTOR = 4.0
 """The ghosts that waiting traffic may throw count this many times."""
 MAX_SUSPECT_SHARES = (0.35, 0.35, 0.5, 0.7)
 """However unsteady the clutter, an echo of this share is suspect, so more drift holds trains and hides no more.
 It goes by how many radars watch the point, one to four or more: with one of them shadowed, the rest must do."""
+STRONG_CLUTTER_SHARE = 1.3
+"""Where four watch, and a fixed echo is itself stronger than that, it takes as much as that echo, up to this share."""
 FRINGE_SHARE, FRINGE_SIGMAS, FRINGE_SHORTFALL = 0.22, 3.6, 2.0
 """With only two radars of under four channels, a lone echo of this share and this many standard errors is suspect,
 if its log-likelihood falls short of the best place's, inside or outside, by no more than this."""
@@ -39,6 +43,8 @@ INJECTED_SHARE = 9.0
 LIFE_M2 = 1.0e-4
 LIFE_CLUTTER_FACTOR = 5.0
 """Slow motion is a sign of life above this echo, plus this many times what clutter, rain and noise put there."""
+LIFE_SPILL = 2e-3
+"""And this share of the slow echo of whoever stands within a metre or so, outside."""
 CHEST_M2 = 1.0e-3
 """A point shows no sign of life only if the slowly changing echo of a chest would be found there down to this."""
 CHEST_HEIGHT_M = 0.2
