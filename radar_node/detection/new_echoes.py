@@ -183,9 +183,8 @@ class NewEchoes:
         self._frames_since_fit, self._weighed_for = 0, (self._noise.item(0), self.sizing)
 
         smallest = np.float32(self.sizing) * self._smallest
-        background = self._background.expected(
-            self._least + _AGEING * (clutter - self._least), self._local
-        ) + np.float32(point_noise(noise))
+        with_tail = self._least + _AGEING * (clutter - self._least)
+        background = self._background.expected(with_tail, self._local) + np.float32(point_noise(noise))
         ghosts = thresholds.GHOST_FACTOR * self._ghosts.expected(self._free)
         self._threshold = np.minimum(
             np.hypot(thresholds.SUSPECT_SHARE * smallest, thresholds.CLUTTER_FACTOR * background + ghosts),
