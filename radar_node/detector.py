@@ -152,7 +152,8 @@ class Detector:
 
         self._suspect_frames = self._suspect_frames + 1 if image.echoes else 0
         stuck = (obstacles and not len(slices.moving)) or self._suspect_frames > _STUCK * self._linger_frames
-        if stuck and not (plain or people) and echoes.surface_change > CHANGED_SURFACE:
+        changed = stuck and not people and echoes.surface_change > CHANGED_SURFACE
+        if changed and not plain:
             return Verdict.blind(
                 self._grid.watched.size, Reason.SURFACE_CHANGED, reflector_db=sight.reflector_db
             )
@@ -160,7 +161,10 @@ class Detector:
         for obstacle in obstacles:
             grades[self._grid.around(complex(obstacle.x_m, obstacle.y_m), obstacle.spread_m)] = OCCUPIED
         cells = STATES[self._cell_grades(grades)].tobytes()
-        return Verdict(cells, frozenset(), tuple(obstacles), sight.reflector_db, suspect)
+        # An echo of about the smallest obstacle's size must be called one, but the surface may well be its cause.
+        changed = changed and obstacles[0].rcs_m2 < 2 * self._smallest_m2
+        faults = frozenset([Reason.SURFACE_CHANGED] if changed else [])
+        return Verdict(cells, faults, tuple(obstacles), sight.reflector_db, suspect)
 
     def _split(self, noise_ratio: float) -> Slices:
         return self._movers.split(self._spectra, self.new_echoes.registration.common, noise_ratio)
