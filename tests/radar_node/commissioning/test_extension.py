@@ -79,7 +79,7 @@ def test_extended_baseline_clears_both_days_and_finds_the_smallest_obstacle(site
         (thing("pram") | WET, "is refused"),
         (thing("lying_adult") | SNOWY, "is refused"),
         (thing("lying_child", rcs_m2=0.015), "sign of life"),
-        (thing(position_m=(6.5, -3.0), rcs_m2=12.0), "traffic waits"),
+        (thing(position_m=(3.5, -4.5), rcs_m2=8.0), "traffic waits"),
         ({"faults": (Fault(kind="reflector_gone", radar="east"),)}, 'radar "east".* shows reflector_'),
         ({"duration_s": 1.0}, "only 0.9 s of the 2.9 s needed"),
     ],
