@@ -12,7 +12,7 @@ AGEING_FACTOR = 28.0
 GHOST_FACTOR = 4.0
 """The ghosts that waiting traffic may throw count this many times."""
 MAX_SUSPECT_SHARES = (0.35, 0.35, 0.5, 0.7)
-"""However unsteady the clutter, an echo of this share is suspect, so more drift holds trains and hides no more.
+"""However unsteady the clutter, an echo of this share is suspect, so that more drift holds trains.
 It goes by how many radars watch the point, one to four or more: with one of them shadowed, the rest must do."""
 STRONG_CLUTTER_SHARE = 1.3
 """Where four watch, and a fixed echo is itself stronger than that, it takes as much as that echo, up to this share."""
