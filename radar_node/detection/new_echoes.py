@@ -28,7 +28,6 @@ LEAST_CHANGE, MOST_CHANGE = 0.005, 1.0
 """The bounds of the surface's change, as a share of its echoes' power."""
 _LEAST_STRUCTURE_CHANGE, _MOST_STRUCTURE_CHANGE = 0.01, 0.1
 """What stands beside the zone is taken to age with the surface, but no snow lies on its face."""
-_MATTERS = 1.0 * thresholds.SUSPECT_SHARE
 _POOR_FIT = 0.15
 _AGEING = thresholds.AGEING_FACTOR / thresholds.CLUTTER_FACTOR
 _FITTED = 30.0
@@ -54,7 +53,7 @@ class NewEchoes:
         self.registration = Registration(model)
         self._smallest = smallest_m2 * grid.unit
         self._proof = self._smallest * grid.elevation_gain(thresholds.OBSTACLE_HEIGHT_M)
-        self._matters = np.where(grid.guarded, _MATTERS * self._smallest, np.inf)
+        self._matters = np.where(grid.guarded, thresholds.SUSPECT_SHARE * self._smallest, np.inf)
         self._surface = model.power * grid.guarded
         self._structure = model.power * ~grid.guarded * (model.reflector == 0)
         self._least = np.maximum(model.variance, _LEAST_STRUCTURE_CHANGE * model.power * ~grid.guarded)
@@ -184,11 +183,12 @@ class NewEchoes:
 
         smallest = np.float32(self.sizing) * self._smallest
         with_tail = self._least + _AGEING * (clutter - self._least)
-        background = self._background.expected(with_tail, self._local) + np.float32(point_noise(noise))
+        noise_floor = point_noise(noise)
+        background = self._background.expected(with_tail, self._local) + np.float32(noise_floor)
         ghosts = thresholds.GHOST_FACTOR * self._ghosts.expected(self._free)
         self._threshold = np.minimum(
             np.hypot(thresholds.SUSPECT_SHARE * smallest, thresholds.CLUTTER_FACTOR * background + ghosts),
-            np.float32(self.sizing) * self._cap + thresholds.CLUTTER_FACTOR * point_noise(noise),
+            np.float32(self.sizing) * self._cap + thresholds.CLUTTER_FACTOR * noise_floor,
         )
         self._sized_proof = np.float32(self.sizing) * self._proof
 
