@@ -36,7 +36,8 @@ from radar_node.jit.compiled import Complexes
 CHANGED_SURFACE = 0.25
 """Once the surface's echoes differ from the map by this share, a small new echo among them cannot be judged."""
 _RETRY_FRAMES = 5
-_STANDING_FRAMES, _COASTING_FRAMES, _STANDING_M = 3, 5, 0.5
+_STANDING_FRAMES, _COASTING_FRAMES, _STANDING_M = 10, 5, 0.4
+"""A walker gets further than that. Their track needs every frame, or it ends short of the edge and is lost."""
 _STUCK = 7
 """So many times the lingering time: a suspect echo that lasts this long will not go away by itself."""
 _VEHICLE_WAKE_S = 3.0
@@ -81,6 +82,7 @@ class Detector:
         """Forget the frames seen so far, as a freshly started node has."""
         self._checks = FrameChecks(self._baseline)
         self._last: Verdict | None = None
+        self._standing: list[Obstacle] = []
         self._standing_frames, self._watching = 0, False
         self._tracks = LostTracks(self._grid.depth_m)
         self._lingered = self._suspect_frames = self._faulty_frames = 0
@@ -106,9 +108,10 @@ class Detector:
                 self.breathing.watch(frame.time_s, self._split(noise_ratio).standing)
             return self._last
         self.workings = Workings(self._spectra.profile[:, self._grid.band].copy(), noise_ratio)
-        verdict, last = self._examine(frame.time_s, max(noise_ratio, 0.7)), self._last
-        self._standing_frames = self._standing_frames + 1 if last and _has_stood(last, verdict) else 0
-        self._last = verdict
+        verdict = self._examine(frame.time_s, max(noise_ratio, 0.7))
+        self._standing = _still_there(self._standing, verdict) if self._last else []
+        self._standing_frames = self._standing_frames + 1 if self._standing else 0
+        self._standing, self._last = self._standing or [*verdict.obstacles], verdict
         return verdict
 
     def judge(self, samples: Samples) -> Verdict:
@@ -138,7 +141,8 @@ class Detector:
         image = echoes.resize((sight.gain / echoes.registration.gain) ** 2, slices) or image
         self.workings.image = image
         fault = sight.fault or (Reason.LOW_MARGIN if noise_ratio > self.noise_limit * sight.gain**2 else None)
-        obstacles = self._obstacles(image)
+        excesses = self._obstacles(image)
+        obstacles = sorted(excesses, key=lambda obstacle: -obstacle.rcs_m2)
         plain = any(obstacle.rcs_m2 >= self._smallest_m2 for obstacle in obstacles)
         # With a large obstacle in view, a dimmed reflector is its shadow: nothing is proven, nothing broken.
         if fault and not (sight.maybe_shadow and plain):
@@ -161,7 +165,8 @@ class Detector:
             people = self._signs_of_life(time_s, slow)
             # Whatever passes leaves a trail for one watch. A sign of life that outlasts that is someone.
             staying = people if time_s - self._alive_since_s > self._observe_s + thresholds.LINGER_S else []
-            people = people + self._lost(time_s, obstacles + staying, image)
+            faint = [each for each in obstacles if excesses[each] < thresholds.TRACK_FACTOR]
+            people = people + self._lost(time_s, obstacles + staying, faint, image)
 
         self._suspect_frames = self._suspect_frames + 1 if image.echoes else 0
         stuck = (
@@ -186,15 +191,13 @@ class Detector:
     def _split(self, noise_ratio: float) -> Slices:
         return self._movers.split(self._spectra, self.new_echoes.registration.common, noise_ratio)
 
-    def _obstacles(self, image: Image) -> list[Obstacle]:
-        """A plain echo blocks at once. Suspicion withdraws no clear, so a fainter one blocks once it has lingered."""
+    def _obstacles(self, image: Image) -> dict[Obstacle, float]:
+        """Each with its excess. Suspicion withdraws no clear, so an echo that is not plain blocks once it has lingered."""
         distinct = [echo for echo in image.echoes if echo.excess >= thresholds.BLOCKING_FACTOR]
         self._lingered = self._lingered + 1 if distinct else 0
-        obstacles = [self._place(image, echo, self.new_echoes.sizing) for echo in distinct]
-        if self._lingered < self._linger_frames:
-            least_m2 = thresholds.BLOCKING_SHARE * self._smallest_m2
-            obstacles = [obstacle for obstacle in obstacles if obstacle.rcs_m2 >= least_m2]
-        return sorted(obstacles, key=lambda obstacle: -obstacle.rcs_m2)
+        least_m2 = thresholds.BLOCKING_SHARE * self._smallest_m2 * (self._lingered < self._linger_frames)
+        placed = ((self._place(image, echo, self.new_echoes.sizing), echo.excess) for echo in distinct)
+        return {obstacle: excess for obstacle, excess in placed if obstacle.rcs_m2 >= least_m2}
 
     def _signs_of_life(self, time_s: float, image: Image | None) -> list[Obstacle]:
         if image is None:
@@ -215,12 +218,12 @@ class Detector:
             least_s = self._observe_s + thresholds.DRAWING_UP_S
         return [found] if time_s - self._alive_since_s > least_s else []
 
-    def _lost(self, time_s: float, obstacles: list[Obstacle], image: Image) -> list[Obstacle]:
+    def _lost(self, time_s: float, seen: list[Obstacle], faint: list[Obstacle], image: Image) -> list[Obstacle]:
         def is_disturbed(place_m: complex) -> bool:
             points = self._grid.around(place_m, 0.5, 0.5)
             return not (image.local.flat[points] <= _DISTURBED * image.threshold.flat[points]).all()
 
-        places_m = self._tracks.step(time_s, obstacles, is_disturbed)
+        places_m = self._tracks.step(time_s, seen, is_disturbed, faint)
         return [Obstacle(x_m, y_m, 0.0, 0.5) for x_m, y_m in places_m]
 
     def _place(self, image: Image, echo: Echo, sizing: float) -> Obstacle:
@@ -259,10 +262,11 @@ class Detector:
         self._examine(0.0, 1.0)
 
 
-def _has_stood(before: Verdict, after: Verdict) -> bool:
-    """Whether an obstacle that is really seen, and no lost track, is where one was."""
-    return any(
-        old.rcs_m2 and new.rcs_m2 and math.hypot(new.x_m - old.x_m, new.y_m - old.y_m) < _STANDING_M
-        for old in before.obstacles
-        for new in after.obstacles
-    )
+def _still_there(before: list[Obstacle], verdict: Verdict) -> list[Obstacle]:
+    """Those in whose place one is really seen. A lost track is not."""
+    seen_m = [(new.x_m, new.y_m) for new in verdict.obstacles if new.rcs_m2]
+    return [
+        old
+        for old in before
+        if old.rcs_m2 and any(math.dist(place_m, (old.x_m, old.y_m)) < _STANDING_M for place_m in seen_m)
+    ]

@@ -24,6 +24,7 @@ from radar_node.detection.clutter_model import ClutterModel, point_noise, princi
 from radar_node.detection.ghosts import Ghosts
 from radar_node.detection.imaging import Imager, project_out
 from radar_node.detection.neighbourhood import greatest_within, neighbourhood
+from radar_node.detection.rain import Rain
 from radar_node.detection.watch import Watch, slow_components
 from radar_node.jit.compiled import Complexes, Indices, Mask, Reals, kernel
 
@@ -35,7 +36,7 @@ _REFIT_FRAMES = 15
 _STALE_MISFIT = 6.0
 """Anywhere, inside or outside: traffic has moved on, and its ghosts with it."""
 _RAIN_QUANTILE = 0.8
-"""The image gathers rain into a few points, so that the median one understates it."""
+"""The image gathers what `Rain` has not measured into a few points, so that the median one understates it."""
 _PEOPLE_M = 2.45
 _BARRIER_M = 1.1
 _BOOM_CHANGE, _BOOM_M2 = 0.3, 0.005
@@ -46,7 +47,7 @@ _BESIDE_POINTS = 6
 _TEST_M2 = 16 * thresholds.CHEST_M2
 _LEAST_GAIN = 0.25
 """Near the mast a chest lies below the beam, and the threshold follows it down this far."""
-_LEAST_WANDER, _MOST_WANDER = 1e-4, 0.1
+_LEAST_WANDER, _STEADY_WANDER, _MOST_WANDER = 1e-4, 3e-4, 0.1
 
 
 class Breathing:
@@ -70,6 +71,7 @@ class Breathing:
             Background(model, self._weights, _RAIN_QUANTILE),
             Ghosts(model),
         )
+        self._rain = Rain(model)
         self._ramp = np.repeat(np.linspace(-1, 1, len(model.misfit), dtype=np.float32), model.noise.size)
         self._misfit = 1e-3 * model.misfit
         # Commissioning takes the wander of the strongest echo, such as a near machine, for the radar's own.
@@ -82,6 +84,9 @@ class Breathing:
         self._life = thresholds.LIFE_M2 * grid.unit * np.maximum(low, _LEAST_GAIN)
         self._matters = np.where(grid.guarded, 5 * self._life, np.inf)
         self._guard = np.where(grid.in_zone, np.float32(1), np.float32(thresholds.LIFE_GUARD_FACTOR))
+        # An aged fixed echo is a faint new echo too, and wanders no less for that.
+        steady = self._background.fixed(np.minimum(self._floor, _STEADY_WANDER * model.power))
+        self._steady = thresholds.LIFE_CLUTTER_FACTOR * steady
         self._spill = thresholds.LIFE_SPILL * self._guard**2
         # People wait nearer than vehicles, and never keep still. An allowance for their ghosts would hide a chest.
         self._traffic, self._in_zone, self._unguarded = np.array(
@@ -122,12 +127,15 @@ class Breathing:
         joint, self._lowering = _lowerings(new_echoes, self._stirred_s, time_s)
         self._noise, self._gain = np.float32(noise_ratio / gain**2) * self._share * self._model.noise, gain
         self._image, self._frames_since_image = (image := self._fit()), 0
+        image.echoes[:] = [
+            echo for echo in image.echoes if self._in_zone.item(echo.point) or not self._is_a_barrier(echo)
+        ]
         if not image.echoes:
             # Beside a stronger echo that is allowed for, a chest makes no peak of its own.
             excess = neighbourhood(image.power / image.threshold * self._in_zone)
             if (most := float(excess.max())) > 1:
                 image.echoes.append(Echo(point := int(excess.argmax()), image.local.item(point), most))
-        self._stirred_s[image.local > thresholds.BLOCKING_FACTOR * self._threshold * joint] = time_s
+        self._stirred_s[image.local > thresholds.BLOCKING_FACTOR * self._lowered(joint)] = time_s
         return image
 
     def sign_of_life(self, image: Image) -> Echo | None:
@@ -154,10 +162,7 @@ class Breathing:
     def provable_cells(self) -> Mask:
         """Those in which a chest would show above the noise and the wander of the commissioning."""
         grid = self._model.grid
-        threshold = self._threshold_over(
-            self._floor, np.zeros_like(self._floor), self._share * self._model.noise
-        )
-        grades = self._grades_allowed(threshold)
+        grades = self._grades_allowed(self._threshold_over(self._floor, 0.0, self._share * self._model.noise))
         return np.asarray(cell_grades(grid, grades) == PROVEN)
 
     def echo_at(self, point: int) -> Complexes:
@@ -186,10 +191,12 @@ class Breathing:
         if self._free is None or not self._imager.is_sound:
             self._free = self._imager.first_guess(snapshots)
             self._free[self._model.grid.guarded] *= 0.3
-            self._unsettled, self._local = 3 * _SETTLING_ROUNDS, np.zeros_like(self._free)
+            self._unsettled, self._dry = 3 * _SETTLING_ROUNDS, np.zeros_like(self._free)
+            self._measure_rain()
             self._weigh(self._free)
         self._frames_since_fit += self._frames_since_image
-        image, misfit = self._measure(snapshots, self._threshold * self._lowering)
+        self._frames_since_rain += self._frames_since_image
+        image, misfit = self._measure(snapshots, self._lowered(self._lowering))
         stale = self._frames_since_fit >= _REFIT_FRAMES or image.echoes or misfit.max() > _STALE_MISFIT
         for rounds in range(MAX_ROUNDS):
             if image.unexplained:
@@ -198,16 +205,26 @@ class Breathing:
             if not (doubtful or (stale and rounds == 0)):
                 break
             self._unsettled = max(self._unsettled - 1, 0)
-            self._free, self._local = self._imager.adapted(self._free, misfit), image.local
-            wander = self._background.surface_change(image.local)
+            if self._frames_since_rain >= _REFIT_FRAMES:
+                self._measure_rain()
+            self._free = self._imager.adapted(self._free, misfit)
+            self._dry = np.maximum(image.local - self._rain_level, 0)
+            wander = self._background.surface_change(self._dry)
             self._wander = min(max((wander * self._wander) ** 0.5, _LEAST_WANDER), _MOST_WANDER)
             self._weigh(self._free)
-            image, misfit = self._measure(snapshots, self._threshold * self._lowering)
+            image, misfit = self._measure(snapshots, self._lowered(self._lowering))
         return image
+
+    def _lowered(self, lowering: Reals) -> Reals:
+        return np.asarray(self._steady + self._above_steady * lowering)
+
+    def _measure_rain(self) -> None:
+        self._rain_level = self._rain.level(self._watch.fast_snapshots(1 / self._gain), self._noise)
+        self._drops, self._frames_since_rain = self._rain.variance(self._rain_level), 0
 
     def _weigh(self, free: Reals) -> None:
         clutter = np.maximum(self._floor, self._wander * self._surface)
-        self._variance = clutter + free
+        self._variance = clutter + self._drops + free
         self._imager.weigh(self._variance, self._noise, self._misfit)
         # The radar's own gain, phase and frequency wander too, and move all echoes alike.
         mean = self._watch.mean()
@@ -216,21 +233,22 @@ class Breathing:
         second = second - first * np.vdot(first, second)
         second /= np.linalg.norm(second)
         self._common = np.array([first, 1j * first, second, 1j * second]).view(np.float32)
-        self._own_threshold = self._threshold_over(clutter, self._local, self._noise)
+        rain = np.maximum(self._rain_level, self._background.rain(self._dry))
+        self._own_threshold = self._threshold_over(clutter, rain, self._noise)
         self._best_grades = self._grades_allowed(self._own_threshold)
         beside = greatest_within(neighbourhood(free * self._unguarded), _BESIDE_POINTS)
         ghosts = self._ghosts.expected(free * self._traffic)
         spill = self._spill * beside
         self._threshold = self._own_threshold + thresholds.GHOST_FACTOR * ghosts + spill
-        self._frames_since_fit = 0
+        self._above_steady, self._frames_since_fit = self._threshold - self._steady, 0
 
     def _grades_allowed(self, threshold: Reals) -> Indices:
         """A point at which a chest would stay below the threshold cannot be told, however quiet it is."""
         steps = (threshold < self._provable).view(np.uint8) + (threshold < 2 * self._provable).view(np.uint8)
         return np.asarray(UNPROVEN + steps.ravel())
 
-    def _threshold_over(self, clutter: Reals, local: Reals, noise: Reals) -> Reals:
-        background = self._background.fixed(clutter) + self._background.rain(local) + point_noise(noise)
+    def _threshold_over(self, clutter: Reals, rain: Reals | float, noise: Reals) -> Reals:
+        background = self._background.fixed(clutter) + rain + point_noise(noise)
         return np.asarray(self._life + thresholds.LIFE_CLUTTER_FACTOR * self._guard * background)
 
     def _measure(self, snapshots: Complexes, threshold: Reals) -> tuple[Image, Reals]:

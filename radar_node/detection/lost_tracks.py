@@ -4,7 +4,7 @@ A track follows obstacles from frame to frame. One that ends well inside the zon
 occupied until an obstacle takes the track up again, or the place has long been as it was before.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from crossing.geometry import Point
@@ -38,6 +38,8 @@ class _Track:
     """When its place last differed from the empty crossing."""
     entered_m2: float = 0.0
     """The most that was in view while it was young."""
+    is_sure: bool = False
+    """It has been more than faint, or has got somewhere. An aged fixed echo that flickers has not."""
 
 
 class LostTracks:
@@ -47,9 +49,17 @@ class LostTracks:
         self._tracks: list[_Track] = []
 
     def step(
-        self, now_s: float, seen: Sequence[Obstacle], is_disturbed: Callable[[complex], bool]
+        self,
+        now_s: float,
+        seen: Sequence[Obstacle],
+        is_disturbed: Callable[[complex], bool],
+        faint: Collection[Obstacle] = (),
     ) -> list[Point]:
-        """The places at which something was lost. `is_disturbed` says if one shows more than the empty crossing."""
+        """The places at which something was lost. `is_disturbed` says if one shows more than the empty crossing.
+
+        `faint` are those seen that ageing may explain.
+        """
+        sure_m = {complex(found.x_m, found.y_m) for found in seen if found not in faint}
         places_m = [complex(found.x_m, found.y_m) for found in seen]
         total_m2 = sum(found.rcs_m2 for found in seen)
         kept: list[_Track] = []
@@ -66,6 +76,7 @@ class LostTracks:
                     taken.add(nearest_m)
                     if now_s - track.first_s < _YOUNG_S:
                         track.entered_m2 = max(track.entered_m2, total_m2)
+                    track.is_sure |= nearest_m in sure_m or abs(nearest_m - track.first_m) > _GATE_M
                     velocity_m_s = (nearest_m - track.place_m) / max(gap_s, 1e-3)
                     track.velocity_m_s += 0.3 * (velocity_m_s - track.velocity_m_s)
                     track.place_m, track.last_s, track.disturbed_s = nearest_m, now_s, now_s
@@ -78,7 +89,7 @@ class LostTracks:
             elif 0 <= gap_s < _FADE_S:
                 kept.append(track)
         kept += [
-            _Track(place_m, place_m, now_s, now_s, 0j, now_s, total_m2)
+            _Track(place_m, place_m, now_s, now_s, 0j, now_s, total_m2, place_m in sure_m)
             for place_m in places_m
             if place_m not in taken
         ]
@@ -93,4 +104,4 @@ class LostTracks:
         seen_s = track.last_s - track.first_s
         is_fast = abs(track.place_m - track.first_m) > FAST_M_S * seen_s
         vehicle = track.entered_m2 >= (FAST_VEHICLE_M2 if is_fast else VEHICLE_M2)
-        return deep and not vehicle and seen_s >= CONFIRM_S - 1e-6
+        return track.is_sure and deep and not vehicle and seen_s >= CONFIRM_S - 1e-6

@@ -4,20 +4,22 @@ The image is carried from frame to frame, but only to weigh the samples: where t
 has aged. Every amplitude that proves a point empty is measured in the present frame.
 """
 
+import cmath
 import math
 from operator import mul
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from radar_node.detection import thresholds
-from radar_node.detection.cell_test import UNPROVEN, Background, Image, read_image
+from radar_node.detection.cell_test import UNPROVEN, Background, Echo, Image, read_image
 from radar_node.detection.clutter_model import ClutterModel, point_noise
 from radar_node.detection.ghosts import Ghosts
 from radar_node.detection.imaging import Imager, project_out
 from radar_node.detection.masking import Masking
 from radar_node.detection.moving_targets import Slices
-from radar_node.detection.neighbourhood import neighbourhood
+from radar_node.detection.neighbourhood import greatest_within, neighbourhood
 from radar_node.detection.registration import SURFACE, Registration
 from radar_node.jit.compiled import Complexes, Reals
 
@@ -35,6 +37,8 @@ _LEAST_STRUCTURE_CHANGE, _MOST_STRUCTURE_CHANGE = 0.01, 0.1
 """What stands beside the zone is taken to age with the surface, but no snow lies on its face."""
 _POOR_FIT = 0.15
 _AGEING = thresholds.AGEING_FACTOR / thresholds.CLUTTER_FACTOR
+_TURNING = 4.0
+"""An echo that has turned right round differs from the map by this many times its power."""
 _FITTED = 30.0
 """An echo that shows more than this many times what the image allows it would drag the clutter map after it."""
 
@@ -70,6 +74,7 @@ class NewEchoes:
         )
         self._cap = np.maximum(shares * self._smallest, strong * (grid.watchers >= 4))
         self._cap[~grid.in_zone] = np.inf
+        self._may_turn = greatest_within(neighbourhood(self._surface), 2) * (grid.watchers >= 4)
         masking = Masking(model, self._smallest)
         self._masking = masking if masking.points.any() else None
         self.restart()
@@ -115,7 +120,7 @@ class NewEchoes:
                 break
             self._adapt(measured)
             measured = self._measure(slices)
-        return self._with_fringe(measured)
+        return self._judged(measured, slices)
 
     def skip(self) -> None:
         """A frame goes unexamined. It counts towards the next search, since a train can lead the map astray."""
@@ -128,7 +133,7 @@ class NewEchoes:
         if not sizing < 0.85 * self._weighed_for[1]:
             return None
         self._weigh()
-        return self._with_fringe(self._measure(slices))
+        return self._judged(self._measure(slices), slices)
 
     def read(self, slices: Slices) -> Image:
         """The image of samples that are no part of the stream. Nothing is learnt from them."""
@@ -138,12 +143,32 @@ class NewEchoes:
         """Whether an echo just outside the zone may be, or hide, an obstacle inside."""
         return bool(self._masking and self._masking.is_masked(image))
 
-    def _with_fringe(self, measured: _Measurement) -> Image:
+    def _judged(self, measured: _Measurement, slices: Slices) -> Image:
         image = measured.image
+        if image.echoes and image.echoes[0].excess < thresholds.TURNED_FACTOR:
+            echoes = [self._turned_back(echo, measured, slices) for echo in image.echoes]
+            image.echoes[:] = sorted((each for each in echoes if each.excess > 1), key=lambda e: -e.excess)
         sure = image.echoes and image.echoes[0].excess >= thresholds.BLOCKING_FACTOR
         if self._masking and not sure and (echo := self._masking.fringe(measured.snapshots)):
             image.echoes.insert(0, echo)
         return image
+
+    def _turned_back(self, echo: Echo, measured: _Measurement, slices: Slices) -> Echo:
+        """With the excess that is left if the fixed echo in its place has turned as far as ageing explains."""
+        if not self._may_turn.item(echo.point) * _TURNING > echo.power:
+            return echo
+        registration = self.registration
+        fixed = registration.fixed_echo(echo.point)
+        step = measured.step @ self._derivatives
+        known, residue = self._imager.sides(np.array([fixed, measured.snapshots[0]]))[:2]
+        change = np.vdot(known, residue - step.view(np.complex64)) / (np.vdot(known, known) + 1e-30)
+        now = registration.terms.item(SURFACE) + complex(change)
+        most_rad = min(thresholds.TURN_SIGMAS * math.sqrt(self.surface_change), thresholds.MAX_TURN_RAD)
+        back = now * cmath.exp(-1j * min(max(cmath.phase(now), -most_rad), most_rad)) - now
+        snapshots = slices.snapshots.copy()
+        snapshots[0] += (back * fixed / self._divisors).reshape(snapshots[0].shape)
+        left = self._measure(Slices(snapshots, None)).image.local.item(echo.point)
+        return replace(echo, excess=echo.excess * left / echo.power) if left < echo.power else echo
 
     def _is_stale(self, measured: _Measurement) -> bool:
         """Whether the weights are old, or were made for another gain or noise."""

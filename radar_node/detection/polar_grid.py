@@ -89,10 +89,14 @@ class PolarGrid:
 
     def around(self, place_m: complex, across_m: float, along_m: float = 0.0) -> Indices:
         """The flattened points about a place, within these distances across and along the line of sight."""
+        point = int(self.nearest(place_m))
+        wide = round(across_m / (max(self.ranges_m.item(point // self.shape[1]), 0.5) * self.sine_step))
+        return self.about(point, round(along_m * ROWS_PER_BIN / self.format.waveform.range_bin_m), wide)
+
+    def about(self, point: int, deep: int = 1, wide: int = 2) -> Indices:
+        """The flattened points within so many rows and columns of one. By default, its neighbourhood."""
         rows, columns = self.shape
-        row, column = divmod(int(self.nearest(place_m)), columns)
-        wide = round(across_m / (max(self.ranges_m.item(row), 0.5) * self.sine_step))
-        deep = round(along_m * ROWS_PER_BIN / self.format.waveform.range_bin_m)
+        row, column = divmod(point, columns)
         block = np.add.outer(
             np.arange(max(row - deep, 0), min(row + deep + 1, rows)) * columns,
             np.arange(max(column - wide, 0), min(column + wide + 1, columns)),

@@ -116,12 +116,9 @@ class Registration:
 
         Those are the gains' amplitudes, their phases, and then the terms.
         """
-        sideways, ahead, tilt, surface, *reflector = self.terms.tolist()
+        tilt, surface, *reflector = self.terms[TILT:].tolist()
         bins, channels = len(self._bins), self.gains.size
-        phasors = np.exp(1j * (sideways * self._directions[0] + ahead * self._directions[1])).astype(
-            np.complex64
-        )
-        parts = self._by_direction[self._day] @ (phasors[:, None] * self._steering)
+        parts = self._by_direction[self._day] @ (self._shift_phasors()[:, None] * self._steering)
         parts = parts.reshape(3, bins, -1) * np.exp(tilt * self._slope)
         total = parts[0] + surface * parts[1] + complex(*reflector) * parts[2]
         echoes = total[:, :channels]
@@ -132,6 +129,16 @@ class Registration:
         rows[-4], rows[-3:-1] = echoes * self._slope, parts[1:, :, :channels]
         rows[-1] = 1j * rows[-2]
         return (echoes + self._model.maps[self._day].rest).ravel(), rows.reshape(len(rows), -1)
+
+    def fixed_echo(self, point: int) -> Complexes:
+        """The map's strongest echo about a point, over bins and channels, before the surface's share is applied."""
+        grid = self._model.grid
+        about = grid.about(point, 2, 3)
+        strongest = int(about[self._model.power.ravel()[about].argmax()])
+        amplitudes = np.zeros(grid.shape, np.complex64)
+        amplitudes.flat[grid.about(strongest)] = 1
+        amplitudes *= self._model.maps[self._day].amplitudes * self._shift_phasors()
+        return np.asarray(synthesise(amplitudes, grid) * np.exp(self.terms.item(TILT) * self._slope)).ravel()
 
     def estimator(self, whitened: Reals) -> tuple[Reals, Reals]:
         """From the whitened derivatives, as real numbers: M and b such that a residue r gives the step M r + b."""
@@ -158,6 +165,10 @@ class Registration:
             self._set_gains(np.array(gains))
             self.terms += steps[2 * channels :]
             self.terms[SURFACE] = min(max(self.terms.item(SURFACE), 0.0), 1.5)
+
+    def _shift_phasors(self) -> Complexes:
+        """By which the mast's shift has turned the echoes of each column."""
+        return np.asarray(np.exp(1j * (self.terms[:TILT] @ self._directions)), np.complex64)
 
     def _turning(self, turn: float) -> Complexes:
         return np.asarray(np.exp(-1j * turn * self._model.grid.levers_rad))

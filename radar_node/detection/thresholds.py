@@ -11,6 +11,9 @@ WELL_WATCHED_SHARE = 0.09
 """The share where three or more fine arrays watch. It makes up for what their fading guard takes from a body."""
 AGEING_FACTOR = 28.0
 """Likewise for what the clutter has aged by, which is measured on few echoes and has a long tail."""
+TURN_SIGMAS, MAX_TURN_RAD, TURNED_FACTOR = 2.0, 0.8, 2.2
+"""Ageing turns a fixed echo far more than it changes its size, while an obstacle adds to it in any phase. Where four
+watch, an echo below this many times the suspect level is judged with so much of such a turn taken back."""
 GHOST_FACTOR = 6.0
 """The ghosts that waiting traffic may throw count this many times."""
 MAX_SUSPECT_SHARES = (0.35, 0.35, 0.5, 0.7)
@@ -30,6 +33,8 @@ BLOCKING_FACTOR = 1.5
 """An echo of this share, and of this many times the suspect level, is an obstacle at once."""
 LINGER_S = 0.3
 """A smaller one is an obstacle once it has been that many times the suspect level for this long."""
+TRACK_FACTOR = 3.0
+"""One that never moves must reach this many times the suspect level to be held in its place once it vanishes."""
 
 PROOF_SIZE = 0.95
 PROOF_SIGMAS = 0.8

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from radar_node.detection.thresholds import BREATHING_HZ
-from radar_node.jit.compiled import Complexes, Reals
+from radar_node.jit.compiled import Complexes, Indices, Reals
 
 MAX_LOST_FRAMES = 2
 """A lost frame is no time watched, so the watch reaches further back. With more, it could reach beyond the scan."""
@@ -18,7 +18,11 @@ _TEST_HZ = 0.3
 def slow_components(frames: int, interval_s: float) -> Reals:
     """`[component, frame]`, scaled so that the components' powers add up to the variance within the band."""
     count = min(max(round(2 * BREATHING_HZ * frames * interval_s), 1), frames - 1)
-    angles = np.pi * np.outer(np.arange(1, count + 1), np.arange(frames) + 0.5) / frames
+    return _cosines(np.arange(1, count + 1), frames)
+
+
+def _cosines(orders: Indices, frames: int) -> Reals:
+    angles = np.pi * np.outer(orders, np.arange(frames) + 0.5) / frames
     return np.asarray(np.cos(angles) * math.sqrt(2) / frames, np.float32)
 
 
@@ -27,6 +31,8 @@ class Watch:
         self.frames, self._interval_s = math.ceil(observe_s / interval_s - 1e-6) + 1, interval_s
         self._cosines = slow_components(self.frames, interval_s)
         self.components = len(self._cosines)
+        fastest = np.arange(self.frames // 2, self.frames)
+        self._fast = _cosines(fastest, self.frames) * np.float32(math.sqrt(self.components / fastest.size))
         swing = np.sin(2 * np.pi * _TEST_HZ * interval_s * np.arange(self.frames))
         self._test_breath = (self._cosines @ (swing / swing.std())).astype(np.float32)[:, None]
         self._kept = min(round(_KEPT_S / interval_s), _MAX_KEPT_FRAMES)
@@ -76,6 +82,10 @@ class Watch:
             )
         slow *= scale
         return np.asarray(slow.view(np.complex64))
+
+    def fast_snapshots(self, scale: float) -> Complexes:
+        """The upper half of the components, scaled so that white noise has as much power in them as in the slow."""
+        return np.asarray(np.dot(np.float32(scale) * self._fast, self._watched).view(np.complex64))
 
     @property
     def _watched(self) -> Reals:

@@ -1,0 +1,50 @@
+"""How much of the slow image is rain or falling snow.
+
+Drops are new in every frame, so they put as much into a watch's fastest components as into its slowest, where a chest
+is. They fill every range, so nothing that stands at a few ranges can pass for them. They do not fill every bearing
+alike: the standing echoes hold only those drops that the wind carries across the line of sight.
+"""
+
+import numpy as np
+
+from radar_node.detection.clutter_model import ClutterModel
+from radar_node.detection.polar_grid import ROWS_PER_BIN
+from radar_node.jit.compiled import Complexes, Reals
+
+_QUANTILE = 0.4
+"""Over the ranges, of which traffic and engines hold some."""
+_SHOWN = 0.5
+"""The share of a beam's power that the image shows in one point's neighbourhood."""
+_ECHO_BINS = 1.5
+"""An echo's powers in all range bins add up to so many times its own."""
+_OVERSTATED = 2.0
+"""So that the fit does not gather the drops into a few points."""
+
+
+class Rain:
+    def __init__(self, model: ClutterModel) -> None:
+        grid = model.grid
+        self._beams = model.responses.beams / np.float32(model.noise.size)
+        # It fills the beam, so its echo falls with the square of the range and not with the fourth power.
+        by_row = grid.unit.max(axis=1) * grid.ranges_m.clip(0.1) ** 2
+        bins = np.arange(grid.band.start, grid.band.stop)
+        self._first = int(np.searchsorted(bins, grid.positions[~grid.leakage][0] + 1))
+        self._by_bin = np.interp(bins[self._first :, None], grid.positions, by_row).astype(np.float32)
+        self._by_row = np.asarray(by_row[:, None], np.float32)
+        self._rank = int(_QUANTILE * len(self._by_bin))
+        points = _ECHO_BINS * ROWS_PER_BIN * np.sum(abs(grid.steering @ self._beams) ** 2, axis=0)
+        self._each = np.asarray(_OVERSTATED / (_SHOWN * points), np.float32)
+
+    def level(self, fast: Complexes, noise: Reals) -> Reals:
+        """What it puts into each point's neighbourhood. `noise` is each channel's, over all the snapshots."""
+        channels, columns = self._beams.shape
+        by_channel = fast.reshape(len(fast), -1, channels)[:, self._first :].reshape(-1, channels)
+        parts = (by_channel @ self._beams).view(np.float32).reshape(len(fast), -1)
+        powers = np.einsum("ij,ij->j", parts, parts).reshape(-1, columns, 2)
+        levels = (powers[..., 0] + powers[..., 1] - noise.sum() / channels**2) / self._by_bin
+        levels.partition(self._rank, axis=0)
+        return np.asarray(self._by_row * (_SHOWN * np.maximum(levels[self._rank], 0)))
+
+    def variance(self, level: Reals) -> Reals:
+        """Of the drops at each point."""
+        return np.asarray(level * self._each)
