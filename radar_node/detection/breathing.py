@@ -47,7 +47,8 @@ _BESIDE_POINTS = 6
 _TEST_M2 = 16 * thresholds.CHEST_M2
 _LEAST_GAIN = 0.25
 """Near the mast a chest lies below the beam, and the threshold follows it down this far."""
-_LEAST_WANDER, _STEADY_WANDER, _MOST_WANDER = 1e-4, 3e-4, 0.1
+_LEAST_WANDER, _MOST_WANDER = 1e-4, 0.1
+_LEAKAGE_WANDER = 1e-3
 
 
 class Breathing:
@@ -71,9 +72,11 @@ class Breathing:
             Background(model, self._weights, _RAIN_QUANTILE),
             Ghosts(model),
         )
-        self._rain = Rain(model)
+        self._rain = Rain(model, model.calibrated(baseline.profiles[baseline.recordings == 0]), self._share)
         self._ramp = np.repeat(np.linspace(-1, 1, len(model.misfit), dtype=np.float32), model.noise.size)
-        self._misfit = 1e-3 * model.misfit
+        # The leakage is no echo from any point, and would otherwise have most of the say in what all echoes do alike.
+        leakage = np.mean(abs(model.maps[0].rest) ** 2, axis=1)
+        self._misfit = np.asarray(1e-3 * model.misfit + _LEAKAGE_WANDER * leakage, np.float32)
         # Commissioning takes the wander of the strongest echo, such as a near machine, for the radar's own.
         least = _LEAST_WANDER * model.power * (model.reflector == 0) * ~grid.leakage[:, None]
         self._floor = np.maximum(self._learn_wander(baseline), least)
@@ -84,9 +87,6 @@ class Breathing:
         self._life = thresholds.LIFE_M2 * grid.unit * np.maximum(low, _LEAST_GAIN)
         self._matters = np.where(grid.guarded, 5 * self._life, np.inf)
         self._guard = np.where(grid.in_zone, np.float32(1), np.float32(thresholds.LIFE_GUARD_FACTOR))
-        # An aged fixed echo is a faint new echo too, and wanders no less for that.
-        steady = self._background.fixed(np.minimum(self._floor, _STEADY_WANDER * model.power))
-        self._steady = thresholds.LIFE_CLUTTER_FACTOR * steady
         self._spill = thresholds.LIFE_SPILL * self._guard**2
         # People wait nearer than vehicles, and never keep still. An allowance for their ghosts would hide a chest.
         self._traffic, self._in_zone, self._unguarded = np.array(
@@ -135,7 +135,7 @@ class Breathing:
             excess = neighbourhood(image.power / image.threshold * self._in_zone)
             if (most := float(excess.max())) > 1:
                 image.echoes.append(Echo(point := int(excess.argmax()), image.local.item(point), most))
-        self._stirred_s[image.local > thresholds.BLOCKING_FACTOR * self._lowered(joint)] = time_s
+        self._stirred_s[image.local > thresholds.BLOCKING_FACTOR * self._threshold * joint] = time_s
         return image
 
     def sign_of_life(self, image: Image) -> Echo | None:
@@ -196,7 +196,7 @@ class Breathing:
             self._weigh(self._free)
         self._frames_since_fit += self._frames_since_image
         self._frames_since_rain += self._frames_since_image
-        image, misfit = self._measure(snapshots, self._lowered(self._lowering))
+        image, misfit = self._measure(snapshots, self._threshold * self._lowering)
         stale = self._frames_since_fit >= _REFIT_FRAMES or image.echoes or misfit.max() > _STALE_MISFIT
         for rounds in range(MAX_ROUNDS):
             if image.unexplained:
@@ -212,11 +212,8 @@ class Breathing:
             wander = self._background.surface_change(self._dry)
             self._wander = min(max((wander * self._wander) ** 0.5, _LEAST_WANDER), _MOST_WANDER)
             self._weigh(self._free)
-            image, misfit = self._measure(snapshots, self._lowered(self._lowering))
+            image, misfit = self._measure(snapshots, self._threshold * self._lowering)
         return image
-
-    def _lowered(self, lowering: Reals) -> Reals:
-        return np.asarray(self._steady + self._above_steady * lowering)
 
     def _measure_rain(self) -> None:
         self._rain_level = self._rain.level(self._watch.fast_snapshots(1 / self._gain), self._noise)
@@ -240,7 +237,7 @@ class Breathing:
         ghosts = self._ghosts.expected(free * self._traffic)
         spill = self._spill * beside
         self._threshold = self._own_threshold + thresholds.GHOST_FACTOR * ghosts + spill
-        self._above_steady, self._frames_since_fit = self._threshold - self._steady, 0
+        self._frames_since_fit = 0
 
     def _grades_allowed(self, threshold: Reals) -> Indices:
         """A point at which a chest would stay below the threshold cannot be told, however quiet it is."""

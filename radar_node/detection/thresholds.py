@@ -47,7 +47,7 @@ OBSTACLE_HEIGHT_M = 0.35
 INJECTED_SHARE = 9.0
 """Of the injected test target. No echo too small to block can cancel it."""
 
-LIFE_M2 = 1.0e-5
+LIFE_M2 = 0.8e-5
 LIFE_CLUTTER_FACTOR = 3.2
 """Slow motion is suspect above this echo, plus this many times what clutter, rain and noise put there."""
 LIFE_GUARD_FACTOR = 2.0
