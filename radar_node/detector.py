@@ -192,7 +192,7 @@ class Detector:
         return self._movers.split(self._spectra, self.new_echoes.registration.common, noise_ratio)
 
     def _obstacles(self, image: Image) -> dict[Obstacle, float]:
-        """Each with its excess. Suspicion withdraws no clear, so an echo that is not plain blocks once it has lingered."""
+        """Each with its excess. Suspicion withdraws no clear, so a faint echo too blocks, once it has lingered."""
         distinct = [echo for echo in image.echoes if echo.excess >= thresholds.BLOCKING_FACTOR]
         self._lingered = self._lingered + 1 if distinct else 0
         least_m2 = thresholds.BLOCKING_SHARE * self._smallest_m2 * (self._lingered < self._linger_frames)
@@ -218,7 +218,9 @@ class Detector:
             least_s = self._observe_s + thresholds.DRAWING_UP_S
         return [found] if time_s - self._alive_since_s > least_s else []
 
-    def _lost(self, time_s: float, seen: list[Obstacle], faint: list[Obstacle], image: Image) -> list[Obstacle]:
+    def _lost(
+        self, time_s: float, seen: list[Obstacle], faint: list[Obstacle], image: Image
+    ) -> list[Obstacle]:
         def is_disturbed(place_m: complex) -> bool:
             points = self._grid.around(place_m, 0.5, 0.5)
             return not (image.local.flat[points] <= _DISTURBED * image.threshold.flat[points]).all()

@@ -4,6 +4,7 @@ A track follows obstacles from frame to frame. One that ends well inside the zon
 occupied until an obstacle takes the track up again, or the place has long been as it was before.
 """
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
@@ -25,6 +26,8 @@ _GATE_M, _GATE_M_S, _MAX_GATE_M = 1.2, 2.0, 3.0
 _FADE_S = 0.5
 _YOUNG_S, _LONG_LOST_S = 1.0, 1.5
 _STILL_M_S, _STILL_EDGE_M = 0.3, 0.1
+_STEP_M, _HALTED_S = 0.5, 1.5
+"""The echo of someone who walks out lingers at the edge, so whoever took a step this recently does not stand still."""
 
 
 @dataclass
@@ -40,6 +43,17 @@ class _Track:
     """The most that was in view while it was young."""
     is_sure: bool = False
     """It has been more than faint, or has got somewhere. An aged fixed echo that flickers has not."""
+    stepped_m: complex | None = None
+    stepped_s: float = -math.inf
+
+    def follow(self, place_m: complex, now_s: float) -> None:
+        velocity_m_s = (place_m - self.place_m) / max(now_s - self.last_s, 1e-3)
+        self.velocity_m_s += 0.3 * (velocity_m_s - self.velocity_m_s)
+        self.place_m, self.last_s, self.disturbed_s = place_m, now_s, now_s
+        if abs(place_m - self.first_m) > _GATE_M:
+            self.is_sure = True
+            if self.stepped_m is None or abs(place_m - self.stepped_m) > _STEP_M:
+                self.stepped_m, self.stepped_s = place_m, now_s
 
 
 class LostTracks:
@@ -76,10 +90,8 @@ class LostTracks:
                     taken.add(nearest_m)
                     if now_s - track.first_s < _YOUNG_S:
                         track.entered_m2 = max(track.entered_m2, total_m2)
-                    track.is_sure |= nearest_m in sure_m or abs(nearest_m - track.first_m) > _GATE_M
-                    velocity_m_s = (nearest_m - track.place_m) / max(gap_s, 1e-3)
-                    track.velocity_m_s += 0.3 * (velocity_m_s - track.velocity_m_s)
-                    track.place_m, track.last_s, track.disturbed_s = nearest_m, now_s, now_s
+                    track.is_sure |= nearest_m in sure_m
+                    track.follow(nearest_m, now_s)
                     kept.append(track)
             elif self._is_lost(track):
                 if gap_s < 0 or is_disturbed(track.place_m):
@@ -99,7 +111,8 @@ class LostTracks:
 
     def _is_lost(self, track: _Track) -> bool:
         ahead_m = track.place_m + _FADE_S * track.velocity_m_s
-        edge_m = LEAVING_M if abs(track.velocity_m_s) > _STILL_M_S else _STILL_EDGE_M
+        moves = abs(track.velocity_m_s) > _STILL_M_S or track.last_s - track.stepped_s < _HALTED_S
+        edge_m = LEAVING_M if moves else _STILL_EDGE_M
         deep = min(self._depth_m(track.place_m), self._depth_m(ahead_m)) > edge_m
         seen_s = track.last_s - track.first_s
         is_fast = abs(track.place_m - track.first_m) > FAST_M_S * seen_s

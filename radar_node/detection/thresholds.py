@@ -11,7 +11,7 @@ WELL_WATCHED_SHARE = 0.09
 """The share where three or more fine arrays watch. It makes up for what their fading guard takes from a body."""
 AGEING_FACTOR = 28.0
 """Likewise for what the clutter has aged by, which is measured on few echoes and has a long tail."""
-TURN_SIGMAS, MAX_TURN_RAD, TURNED_FACTOR = 2.0, 0.8, 2.2
+TURN_SIGMAS, MAX_TURN_RAD, TURNED_FACTOR = 3.0, 0.8, 2.2
 """Ageing turns a fixed echo far more than it changes its size, while an obstacle adds to it in any phase. Where four
 watch, an echo below this many times the suspect level is judged with so much of such a turn taken back."""
 GHOST_FACTOR = 6.0
@@ -33,7 +33,7 @@ BLOCKING_FACTOR = 1.5
 """An echo of this share, and of this many times the suspect level, is an obstacle at once."""
 LINGER_S = 0.3
 """A smaller one is an obstacle once it has been that many times the suspect level for this long."""
-TRACK_FACTOR = 3.0
+TRACK_FACTOR = 4.0
 """One that never moves must reach this many times the suspect level to be held in its place once it vanishes."""
 
 PROOF_SIZE = 0.95
@@ -47,7 +47,7 @@ OBSTACLE_HEIGHT_M = 0.35
 INJECTED_SHARE = 9.0
 """Of the injected test target. No echo too small to block can cancel it."""
 
-LIFE_M2 = 0.8e-5
+LIFE_M2 = 1.0e-5
 LIFE_CLUTTER_FACTOR = 3.2
 """Slow motion is suspect above this echo, plus this many times what clutter, rain and noise put there."""
 LIFE_GUARD_FACTOR = 2.0

@@ -1,10 +1,13 @@
 """The band round the zone, for a radar that has one partner and for one that has three."""
 
+import numpy as np
 import pytest
 
 from crossing.site import load_site
+from radar_node.detection import thresholds
 from radar_node.detector import Detector
-from sim.scenes.scene import Breathing, SceneObject
+from sim.physics.synthesis import RadarSimulator
+from sim.scenes.scene import Ageing, Breathing, Scene, SceneObject
 
 
 @pytest.fixture(scope="module")
@@ -43,3 +46,25 @@ def test_sign_of_life_beside_a_boom_that_moves_more_is_only_suspect_where_other_
     assert last(detector, chest, boom).obstacles
     verdict = last(one_of_four, chest, boom)
     assert (verdict.obstacles, verdict.suspect) == ((), True)
+
+
+def test_fixed_echo_that_has_turned_is_excused_more_than_one_that_has_grown(
+    one_of_four, site, installation, monkeypatch
+):
+    index = max(range(len(installation.track)), key=lambda at: installation.track[at].rcs_m2)
+    scene = Scene(format=1, name="aged", duration_s=1.0, seed=77, ageing=Ageing(drift_rad=0.15))
+
+    def borne(factors):
+        """How many of these changes to the strongest echo of the track pass before one holds the train."""
+        for count, factor in enumerate(factors):
+            simulator = RadarSimulator(site, site.radars[0], installation, scene)
+            simulator._view._clutter._strength_m[index] *= factor
+            if blocks(one_of_four, simulator.frames()):
+                return count
+        return len(factors)
+
+    steps = np.arange(0.6, 2.6, 0.2)
+    turns, growths = borne(np.exp(1j * steps)), borne(1 + steps)
+    monkeypatch.setattr(thresholds, "MAX_TURN_RAD", 0.0)
+    assert turns - borne(np.exp(1j * steps)) > growths - borne(1 + steps)
+    assert growths < steps.size

@@ -57,3 +57,18 @@ def test_walker_or_runner_who_vanishes_is_held_and_a_fast_large_echo_is_not(spee
 def test_passer_by_does_not_take_away_someone_who_was_lost():
     passing = {30 + n: [(5.9, 0.15 * n)] for n in range(67)}
     assert play(STANDS | passing, 12.0, disturbed=True)[-1] == 11.9
+
+
+@pytest.mark.parametrize(("speed_m_s", "held"), [(0.0, False), (1.0, True)])
+def test_faint_echo_that_vanishes_is_held_only_if_it_had_got_somewhere(speed_m_s, held):
+    tracks = LostTracks(lambda place: 5.0)
+    for number in range(20):
+        seen = [Obstacle(2.0 + speed_m_s * number / 10, 5.0, 0.1)]
+        tracks.step(number / 10, seen, lambda place: True, faint=seen)
+    assert bool(tracks.step(2.0, [], lambda place: True)) == held
+
+
+@pytest.mark.parametrize(("frames", "held"), [(8, False), (25, True)])
+def test_walker_whose_echo_lingers_near_the_edge_has_left_unless_they_halted(frames, held):
+    walks = {n: [(5.0, max(3.3 - 0.1 * n, 0.3))] for n in range(30 + frames)}
+    assert bool(play(walks, 8.0)) == held

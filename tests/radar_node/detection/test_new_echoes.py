@@ -94,3 +94,12 @@ def test_map_that_fits_poorly_is_searched_for_every_two_seconds_though_an_obstac
     verdicts = judge(frames(6.5, ageing=Ageing(drift_rad=1.2), objects=(replace(SMALLEST, rcs_m2=3.0),)))
     assert verdicts[-1].obstacles
     assert len(searches) == 4
+
+
+def test_obstacle_is_examined_in_every_frame_until_it_has_stood_for_a_second(judge, frames):
+    def examined(**keys):
+        verdicts = judge(frames(3.0, objects=(SceneObject(rcs_m2=1.0, **keys),)))
+        return len({id(verdict) for verdict in verdicts[15:]})
+
+    assert examined(path=((0.0, 3.5, 1.0), (3.0, 3.5, 3.4))) == 15
+    assert examined(position_m=(3.5, 1.0)) <= 4
