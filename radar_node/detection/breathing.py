@@ -72,7 +72,9 @@ class Breathing:
             Background(model, self._weights, _RAIN_QUANTILE),
             Ghosts(model),
         )
-        self._rain = Rain(model, model.calibrated(baseline.profiles[baseline.recordings == 0]), self._share)
+        self._rain = Rain(
+            model, model.calibrated(baseline.profiles[baseline.recordings == 0]), float(self._share)
+        )
         self._ramp = np.repeat(np.linspace(-1, 1, len(model.misfit), dtype=np.float32), model.noise.size)
         # The leakage is no echo from any point, and would otherwise have most of the say in what all echoes do alike.
         leakage = np.mean(abs(model.maps[0].rest) ** 2, axis=1)
@@ -168,10 +170,7 @@ class Breathing:
 
     def echo_at(self, point: int) -> Complexes:
         """One point's complex amplitude over the frames kept, with the other slow echoes nulled."""
-        grid = self._model.grid
-        row, column = divmod(point, grid.sines.size)
-        response = np.outer(self._model.responses.profiles[row], grid.steering[column])
-        sides = self._imager.sides(np.vstack([response.ravel(), self._watch.kept()]))
+        sides = self._imager.sides(np.vstack([self._model.responses.at(point), self._watch.kept()]))
         return np.asarray(sides[1:-1] @ sides[0].conj())
 
     def _is_a_barrier(self, echo: Echo) -> bool:

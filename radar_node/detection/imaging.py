@@ -62,6 +62,11 @@ class Responses:
         resolved = np.unique(grid.levers_rad.round(2)).size
         self.seed = _SEED * resolved / (ROWS_PER_BIN * grid.sines.size)
 
+    def at(self, point: int) -> Complexes:
+        """A snapshot of a unit echo at one point of the flattened grid."""
+        row, column = divmod(point, self.grid.sines.size)
+        return np.outer(self.profiles[row], self.grid.steering[column]).ravel()
+
     def _lay_out(self, lags: Indices, signs: Reals, bins: int) -> None:
         """Where each entry of R's lower triangle lies: in the band, and in `blocks[bin and tap, lag and part]`."""
         channels = len(lags)

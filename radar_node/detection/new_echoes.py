@@ -120,7 +120,7 @@ class NewEchoes:
                 break
             self._adapt(measured)
             measured = self._measure(slices)
-        return self._judged(measured, slices)
+        return self._judged(measured)
 
     def skip(self) -> None:
         """A frame goes unexamined. It counts towards the next search, since a train can lead the map astray."""
@@ -133,7 +133,7 @@ class NewEchoes:
         if not sizing < 0.85 * self._weighed_for[1]:
             return None
         self._weigh()
-        return self._judged(self._measure(slices), slices)
+        return self._judged(self._measure(slices))
 
     def read(self, slices: Slices) -> Image:
         """The image of samples that are no part of the stream. Nothing is learnt from them."""
@@ -143,32 +143,29 @@ class NewEchoes:
         """Whether an echo just outside the zone may be, or hide, an obstacle inside."""
         return bool(self._masking and self._masking.is_masked(image))
 
-    def _judged(self, measured: _Measurement, slices: Slices) -> Image:
+    def _judged(self, measured: _Measurement) -> Image:
         image = measured.image
         if image.echoes and image.echoes[0].excess < thresholds.TURNED_FACTOR:
-            echoes = [self._turned_back(echo, measured, slices) for echo in image.echoes]
+            echoes = [self._turned_back(echo, measured) for echo in image.echoes]
             image.echoes[:] = sorted((each for each in echoes if each.excess > 1), key=lambda e: -e.excess)
         sure = image.echoes and image.echoes[0].excess >= thresholds.BLOCKING_FACTOR
         if self._masking and not sure and (echo := self._masking.fringe(measured.snapshots)):
             image.echoes.insert(0, echo)
         return image
 
-    def _turned_back(self, echo: Echo, measured: _Measurement, slices: Slices) -> Echo:
+    def _turned_back(self, echo: Echo, measured: _Measurement) -> Echo:
         """With the excess that is left if the fixed echo in its place has turned as far as ageing explains."""
         if not self._may_turn.item(echo.point) * _TURNING > echo.power:
             return echo
-        registration = self.registration
-        fixed = registration.fixed_echo(echo.point)
-        step = measured.step @ self._derivatives
-        known, residue = self._imager.sides(np.array([fixed, measured.snapshots[0]]))[:2]
-        change = np.vdot(known, residue - step.view(np.complex64)) / (np.vdot(known, known) + 1e-30)
-        now = registration.terms.item(SURFACE) + complex(change)
+        response, fixed = self._model.responses.at(echo.point), self.registration.fixed_echo(echo.point)
+        sides = self._imager.sides(np.array([response, fixed, measured.snapshots[0]]))
+        sides[2] -= (measured.step @ self._derivatives).view(np.complex64)
+        mapped, new = (sides[1:3] @ sides[0].conj()).tolist()
+        mapped *= self.registration.terms.item(SURFACE)
         most_rad = min(thresholds.TURN_SIGMAS * math.sqrt(self.surface_change), thresholds.MAX_TURN_RAD)
-        back = now * cmath.exp(-1j * min(max(cmath.phase(now), -most_rad), most_rad)) - now
-        snapshots = slices.snapshots.copy()
-        snapshots[0] += (back * fixed / self._divisors).reshape(snapshots[0].shape)
-        left = self._measure(Slices(snapshots, None)).image.local.item(echo.point)
-        return replace(echo, excess=echo.excess * left / echo.power) if left < echo.power else echo
+        turn_rad = min(max(cmath.phase((mapped + new) * mapped.conjugate()), -most_rad), most_rad)
+        left = abs(mapped + new - mapped * cmath.exp(1j * turn_rad))
+        return replace(echo, excess=echo.excess * (left / abs(new)) ** 2) if left < abs(new) else echo
 
     def _is_stale(self, measured: _Measurement) -> bool:
         """Whether the weights are old, or were made for another gain or noise."""

@@ -11,7 +11,7 @@ WELL_WATCHED_SHARE = 0.09
 """The share where three or more fine arrays watch. It makes up for what their fading guard takes from a body."""
 AGEING_FACTOR = 28.0
 """Likewise for what the clutter has aged by, which is measured on few echoes and has a long tail."""
-TURN_SIGMAS, MAX_TURN_RAD, TURNED_FACTOR = 3.0, 0.8, 2.2
+TURN_SIGMAS, MAX_TURN_RAD, TURNED_FACTOR = 2.0, 0.8, 2.2
 """Ageing turns a fixed echo far more than it changes its size, while an obstacle adds to it in any phase. Where four
 watch, an echo below this many times the suspect level is judged with so much of such a turn taken back."""
 GHOST_FACTOR = 6.0

@@ -48,7 +48,7 @@ def test_sign_of_life_beside_a_boom_that_moves_more_is_only_suspect_where_other_
     assert (verdict.obstacles, verdict.suspect) == ((), True)
 
 
-def test_fixed_echo_that_has_turned_is_excused_more_than_one_that_has_grown(
+def test_fixed_echo_that_has_turned_is_excused_and_one_that_has_grown_is_not(
     one_of_four, site, installation, monkeypatch
 ):
     index = max(range(len(installation.track)), key=lambda at: installation.track[at].rcs_m2)
@@ -66,5 +66,5 @@ def test_fixed_echo_that_has_turned_is_excused_more_than_one_that_has_grown(
     steps = np.arange(0.6, 2.6, 0.2)
     turns, growths = borne(np.exp(1j * steps)), borne(1 + steps)
     monkeypatch.setattr(thresholds, "MAX_TURN_RAD", 0.0)
-    assert turns - borne(np.exp(1j * steps)) > growths - borne(1 + steps)
-    assert growths < steps.size
+    assert turns > borne(np.exp(1j * steps))
+    assert growths == borne(1 + steps) < steps.size
