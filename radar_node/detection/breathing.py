@@ -129,10 +129,6 @@ class Breathing:
         joint, self._lowering = _lowerings(new_echoes, self._stirred_s, time_s)
         self._noise, self._gain = np.float32(noise_ratio / gain**2) * self._share * self._model.noise, gain
         self._image, self._frames_since_image = (image := self._fit()), 0
-        # Outside the zone, the other radars see such a place from sides where no barrier shares the beam.
-        image.echoes[:] = [
-            echo for echo in image.echoes if self._in_zone.item(echo.point) or not self._is_a_barrier(echo)
-        ]
         if not image.echoes:
             # Beside a stronger echo that is allowed for, a chest makes no peak of its own.
             excess = neighbourhood(image.power / image.threshold * self._in_zone)

@@ -74,7 +74,8 @@ class NewEchoes:
         )
         self._cap = np.maximum(shares * self._smallest, strong * (grid.watchers >= 4))
         self._cap[~grid.in_zone] = np.inf
-        self._may_turn = greatest_within(neighbourhood(self._surface), 2) * (grid.watchers >= 4)
+        turned = _TURNING * greatest_within(neighbourhood(self._surface), 2) * (grid.watchers >= 4)
+        self._most_turned = np.minimum(turned, thresholds.TURNED_SHARE * self._smallest)
         masking = Masking(model, self._smallest)
         self._masking = masking if masking.points.any() else None
         self.restart()
@@ -155,7 +156,7 @@ class NewEchoes:
 
     def _turned_back(self, echo: Echo, measured: _Measurement) -> Echo:
         """With the excess that is left if the fixed echo in its place has turned as far as ageing explains."""
-        if not self._may_turn.item(echo.point) * _TURNING > echo.power:
+        if not echo.power < self.sizing * self._most_turned.item(echo.point):
             return echo
         response, fixed = self._model.responses.at(echo.point), self.registration.fixed_echo(echo.point)
         sides = self._imager.sides(np.array([response, fixed, measured.snapshots[0]]))

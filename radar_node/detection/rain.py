@@ -13,9 +13,9 @@ from radar_node.detection.clutter_model import ClutterModel
 from radar_node.detection.polar_grid import ROWS_PER_BIN
 from radar_node.jit.compiled import Complexes, Reals
 
-_QUANTILE = 0.4
-"""Over the ranges, of which traffic and engines hold some."""
-_SHOWN = 0.65
+_QUANTILE = 0.2
+"""Over the ranges. A radar that looks along a swaying boom has it at half of them."""
+_SHOWN = 0.75
 """The share of a beam's power that the image shows in one point's neighbourhood."""
 _DRY_FACTOR = np.float32(2.0)
 """Fixed echoes jitter at most ranges too. Up to this many times what they did at commissioning is no rain."""

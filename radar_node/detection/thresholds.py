@@ -11,9 +11,11 @@ WELL_WATCHED_SHARE = 0.09
 """The share where three or more fine arrays watch. It makes up for what their fading guard takes from a body."""
 AGEING_FACTOR = 28.0
 """Likewise for what the clutter has aged by, which is measured on few echoes and has a long tail."""
-TURN_SIGMAS, MAX_TURN_RAD, TURNED_FACTOR = 2.0, 0.8, 2.2
+TURN_SIGMAS, MAX_TURN_RAD = 2.0, 0.8
 """Ageing turns a fixed echo far more than it changes its size, while an obstacle adds to it in any phase. Where four
-watch, an echo below this many times the suspect level is judged with so much of such a turn taken back."""
+watch, a faint echo is judged with so much of such a turn taken back."""
+TURNED_FACTOR, TURNED_SHARE = 2.2, 0.4
+"""Faint is below this many times the suspect level, and below this share. The smallest obstacle is never excused."""
 GHOST_FACTOR = 6.0
 """The ghosts that waiting traffic may throw count this many times."""
 MAX_SUSPECT_SHARES = (0.35, 0.35, 0.5, 0.7)
