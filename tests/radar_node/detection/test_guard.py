@@ -52,7 +52,7 @@ def test_fixed_echo_that_has_turned_is_excused_and_one_that_has_grown_is_not(
     one_of_four, site, installation, monkeypatch
 ):
     index = max(range(len(installation.track)), key=lambda at: installation.track[at].rcs_m2)
-    scene = Scene(format=1, name="aged", duration_s=1.0, seed=77, ageing=Ageing(drift_rad=0.15))
+    scene = Scene(format=1, name="aged", duration_s=1.0, seed=77, ageing=Ageing(drift_rad=0.05))
 
     def borne(factors):
         """How many of these changes to the strongest echo of the track pass before one holds the train."""
@@ -63,7 +63,7 @@ def test_fixed_echo_that_has_turned_is_excused_and_one_that_has_grown_is_not(
                 return count
         return len(factors)
 
-    steps = np.arange(0.6, 2.6, 0.2)
+    steps = np.arange(0.4, 1.6, 0.05)
     turns, growths = borne(np.exp(1j * steps)), borne(1 + steps)
     monkeypatch.setattr(thresholds, "MAX_TURN_RAD", 0.0)
     assert turns > borne(np.exp(1j * steps))
