@@ -109,9 +109,9 @@ class Detector:
             return self._last
         self.workings = Workings(self._spectra.profile[:, self._grid.band].copy(), noise_ratio)
         verdict = self._examine(frame.time_s, max(noise_ratio, 0.7))
-        self._standing = _still_there(self._standing, verdict) if self._last else []
-        self._standing_frames = self._standing_frames + 1 if self._standing else 0
-        self._standing, self._last = self._standing or [*verdict.obstacles], verdict
+        stood = _still_there(self._standing, verdict) if self._last else []
+        self._standing_frames = self._standing_frames + 1 if stood else 0
+        self._standing, self._last = stood or [*verdict.obstacles], verdict
         return verdict
 
     def judge(self, samples: Samples) -> Verdict:

@@ -68,8 +68,7 @@ class Background:
         self._weights = np.append(weights, np.full(spare, weights.mean() if weights.size else 1.0))
         self._weights /= self._weights.sum()
         self._ratios = np.zeros(self._weights.size)
-        # Rain fills the beam, so its echo falls with the square of the range and not with the fourth power.
-        self._rain = np.asarray(grid.unit * grid.ranges_m[:, None].clip(0.1) ** 2, np.float32)
+        self._rain = np.asarray(grid.rain_unit, np.float32)
         points = np.flatnonzero(grid.in_zone)
         self._points = points[:: max(points.size // 128, 1)].copy()
         self._rain_rank = int(rain_quantile * self._points.size)

@@ -82,6 +82,8 @@ class PolarGrid:
         amplitudes = unit_amplitude(radar, frame_format, self.ranges_m[:, None], self.azimuths_deg)
         self.unit: Reals = ((calibration.radar_constant * amplitudes) ** 2).astype(np.float32)
         """The power of 1 m² at each point, level with the antenna, at the gain of the commissioning."""
+        self.rain_unit: Reals = self.unit * self.ranges_m[:, None].clip(0.1) ** 2
+        """Rain fills the beam, so its echo falls with the square of the range and not with the fourth power."""
 
     def nearest(self, plan_m: ArrayLike) -> Indices:
         """The flattened points nearest to places x + jy."""

@@ -30,8 +30,7 @@ class Rain:
         """`frames` are of the commissioning, and `share` is that of white noise which the slow components hold."""
         grid = model.grid
         self._beams = model.responses.beams / np.float32(model.noise.size)
-        # It fills the beam, so its echo falls with the square of the range and not with the fourth power.
-        by_row = grid.unit.max(axis=1) * grid.ranges_m.clip(0.1) ** 2
+        by_row = grid.rain_unit.max(axis=1)
         bins = np.arange(grid.band.start, grid.band.stop)
         self._first = int(np.searchsorted(bins, grid.positions[~grid.leakage][0] + 1))
         self._by_bin = np.interp(bins[self._first :, None], grid.positions, by_row).astype(np.float32)
@@ -39,13 +38,13 @@ class Rain:
         self._rank = int(_QUANTILE * len(self._by_bin))
         points = _ECHO_BINS * ROWS_PER_BIN * np.sum(abs(grid.steering @ self._beams) ** 2, axis=0)
         self._each = np.asarray(_OVERSTATED / (_SHOWN * points), np.float32)
-        self._dry = np.zeros(grid.sines.size, np.float32)
         steps = np.diff(frames, axis=0) * np.float32(math.sqrt(share / (2 * len(frames) - 2)))
         self._dry = _DRY_FACTOR * self._by_bearing(steps, share * model.noise)
 
     def level(self, fast: Complexes, noise: Reals) -> Reals:
         """What it puts into each point's neighbourhood. `noise` is each channel's, over all the snapshots."""
-        return np.asarray(self._by_row * (_SHOWN * self._by_bearing(fast, noise)))
+        by_bearing = np.maximum(self._by_bearing(fast, noise) - self._dry, 0)
+        return np.asarray(self._by_row * (_SHOWN * by_bearing))
 
     def _by_bearing(self, fast: Complexes, noise: Reals) -> Reals:
         channels, columns = self._beams.shape
@@ -54,7 +53,7 @@ class Rain:
         powers = np.einsum("ij,ij->j", parts, parts).reshape(-1, columns, 2)
         levels = (powers[..., 0] + powers[..., 1] - noise.sum() / channels**2) / self._by_bin
         levels.partition(self._rank, axis=0)
-        return np.asarray(np.maximum(levels[self._rank] - self._dry, 0))
+        return np.asarray(np.maximum(levels[self._rank], 0))
 
     def variance(self, level: Reals) -> Reals:
         """Of the drops at each point."""

@@ -15,7 +15,7 @@ TURN_SIGMAS, MAX_TURN_RAD = 2.0, 0.8
 """Ageing turns a fixed echo far more than it changes its size, while an obstacle adds to it in any phase. Where four
 watch, a faint echo is judged with so much of such a turn taken back."""
 TURNED_FACTOR, TURNED_SHARE = 2.2, 0.4
-"""Faint is below this many times the suspect level, and below this share. The smallest obstacle is never excused."""
+"""Faint is below this many times the suspect level, and below this share, as an obstacle is only in a null."""
 GHOST_FACTOR = 6.0
 """The ghosts that waiting traffic may throw count this many times."""
 MAX_SUSPECT_SHARES = (0.35, 0.35, 0.5, 0.7)
